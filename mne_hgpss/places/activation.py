@@ -1,5 +1,6 @@
 """The two-level GP as step 2 uses it: prior odds out, probabilities back in."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -36,6 +37,14 @@ class Activation:
         self.tau, self.nu = sites
         lift = rates / rate + vouched * np.maximum(rates / rate - 1, 0)
         self.log_lift, self._before = np.log(lift), self._by_node(lift)
+
+    def at(self, frames: np.ndarray) -> "Activation":
+        """Give its odds over other frames, each a copy of one of its own. They take no update."""
+        held = copy(self)
+        held.tau, held.nu, held.log_lift = self.tau[frames], self.nu[frames], self.log_lift[frames]
+        by_frame = self._predicted.reshape(len(self._predicted), len(self.tau), -1)
+        held._predicted = by_frame[:, frames].reshape(len(by_frame), -1)
+        return held
 
     def _by_node(self, values: np.ndarray) -> np.ndarray:
         """Reshape to (nodes, frames × directions)."""

@@ -34,6 +34,12 @@ class Noise:
         values[..., 0] = values[..., 0] @ (self.innovation if transposed else self.innovation.T)
         return values.reshape(len(values), self.scale.size)
 
+    def usual(self, n_frames: int) -> "Noise":
+        """Give what to expect of further frames, each on its own."""
+        middle, frames = len(self.scale) // 2, np.zeros(n_frames, int)
+        scale, background = (np.sort(a, axis=0)[middle + frames] for a in (self.scale, self.background))
+        return replace(self, scale=scale, background=background, innovation=np.eye(n_frames))
+
     def rescaled(self, misfit: np.ndarray) -> "Noise":
         """Learn the scale from each value's mean squared misfit under the present one."""
         own = self.scale * misfit

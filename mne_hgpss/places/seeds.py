@@ -11,6 +11,7 @@ APART = 0.02  # m; findings closer than this are one source
 SEED = 0.15  # EP's probability in a frame, summed over a group, from which it is worth scoring
 PROMINENT = 3.0  # power at the channels, over the noise's, from which a course is worth scoring
 WORTH = 6.0  # rough log Bayes factor from which a coefficient is
+SURPRISE = 9.0  # the same, from which a stream's new frame is worth a search by EP
 
 
 class Seed(NamedTuple):
@@ -61,11 +62,12 @@ def from_channels(dictionary: Dictionary, residual: np.ndarray, error: float) ->
 
 
 def from_residual(
-    dictionary: Dictionary, residual: np.ndarray, log_lift: np.ndarray
+    dictionary: Dictionary, residual: np.ndarray, log_lift: np.ndarray, least: float
 ) -> Seed | None:
     """Find the coefficient and the frames in which a white residual stands out most.
 
-    ``residual`` is (sensors, frames, values), and ``log_lift`` (frames, coefficients).
+    ``residual`` is (sensors, frames, values), and ``log_lift`` (frames, coefficients). Its rough
+    log Bayes factor must reach ``least``.
     """
     design, (_, n_frames, n_values) = dictionary.design, residual.shape
     squares = np.einsum("nk,nk->k", design, design) + 1e-30
@@ -76,7 +78,7 @@ def from_residual(
     for frame in range(1, n_frames):  # the best span that ends at each frame
         spans[frame] += np.maximum(spans[frame - 1], 0)
     last, best = divmod(int((spans + log_lift).argmax()), len(squares))
-    if spans[last, best] + log_lift[last, best] < WORTH:
+    if spans[last, best] + log_lift[last, best] < least:
         return None
     first = np.flatnonzero(np.r_[0, spans[:last, best]] <= 0)[-1]
     course = np.zeros((n_frames, n_values))

@@ -10,6 +10,7 @@ from scipy.special import expit
 from .dictionary import Dictionary, squared_distances, stops
 
 ERROR_WIDTH = 0.011  # m; the local part of a field's error looks like the fields of sources so near
+FORGOTTEN = 0.03  # a source less probable than this is dropped
 FAINT = 0.01  # share of a source's peak energy below which a frame has no place of its own
 
 
@@ -70,6 +71,10 @@ class Source:
         energy = self.energy + 1e-30
         return energy / energy.sum()
 
+    def is_likely(self, first: int = 0) -> bool:
+        """Say whether it may well be on, in some frame from ``first``."""
+        return self.confidence * self.course.active[first:].max() > FORGOTTEN
+
     def at(self, frames: np.ndarray) -> "Source":
         """Give it over other frames, each a copy of one of its own."""
         places = self.places and self.places._replace(
@@ -106,11 +111,9 @@ def surroundings(
     # A wrong head puts its error in proportion to the current, not to what reaches the channels.
     hidden = min(max(1 / (near @ dictionary.exposure), 1), dictionary.doubt.hidden) ** 2
     local = across @ local @ across * (hidden / (np.trace(local) + 1e-30))
-    erring, lasting = (
-        hidden * dictionary.power(pattern),
-        shares @ (pattern @ pattern.T) ** 2 @ shares,
-    )
-    return Surroundings(near, nodes / nodes.max(), local, erring, lasting / shares.sum() ** 2)
+    erring = hidden * dictionary.power(pattern)
+    lasting = shares @ (pattern @ pattern.T) ** 2 @ shares / shares.sum() ** 2
+    return Surroundings(near, nodes / nodes.max(), local, erring, lasting)
 
 
 def new_source(

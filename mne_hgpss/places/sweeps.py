@@ -1,6 +1,7 @@
 """Update a block's sources in turn, with the noise and the field, until they settle."""
 
 from collections.abc import Iterable, Iterator
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -19,12 +20,10 @@ from .existence import (
 )
 from .nuisance import Noise, background_step, error_power, frame_covariances, frame_variances
 from .placing import weigh_places
-from .seeds import APART, Seed, from_channels, from_residual
+from .seeds import APART, SURPRISE, WORTH, Seed, from_channels, from_residual
 from .source import Source, new_source
 
-SWEEPS = 5  # at most; more gain nothing
 SETTLED = 0.1  # change of a confidence, or of a place in spreads, that is worth another sweep
-FORGOTTEN = 0.03  # a source less probable than this is dropped
 MAX_SOURCES = 12  # in a block; more cannot be told apart, and go to the background
 MIN_POWER = 3.0  # in noise variances; a weaker slab could not be told from none
 LENIENT = 5.0  # log odds lent in the first sweep, when seeds still hide each other
@@ -86,33 +85,36 @@ class Block:
             if np.all(np.linalg.norm(known - seed.place, axis=1) > APART):
                 self._start(seed._replace(course=np.pad(seed.course, [(first, 0), (0, 0)])))
 
-    def settle(self) -> None:
-        """Sweep until little changes."""
+    def settle(self, sweeps: int, first: int) -> None:
+        """Sweep over the sources that are on from frame ``first``, until little changes."""
         self._fit()
-        for sweep in range(SWEEPS):
-            if sweep < SWEEPS - 1:
+        for sweep in range(sweeps):
+            more = sweep < sweeps - 1
+            opening = more and sweep == 0
+            if more or sweep == 0:
                 self._propose()
             # The first residual says more of the seeds than of the leadfield.
-            self._learn(error=sweep > 0)
-            if self._sweep(self.sources, LENIENT * (sweep == 0)) < SETTLED and sweep > 1:
+            self._learn(error=not opening)
+            chosen = [s for s in self.sources if not s.places or s.is_likely(first)]
+            if self._sweep(chosen, LENIENT * opening) < SETTLED and sweep > 1:
                 break
-            if self.sources and sweep < SWEEPS - 1:
+            if self.sources and more:
                 self.activation.update(self.sources)
         self._finish()
 
-    def step(self, new: int) -> None:
-        """Sweep once, over the sources that are on in the ``new`` last frames."""
-        self._fit()
-        self._propose()
-        self._learn(error=True)
-        kept = [s for s in self.sources if not s.places or _likely(s)]
-        if len(kept) < len(self.sources):
-            self.sources = kept
-            self._fit()
-        self._sweep([s for s in self.sources if not s.places or _likely(s, slice(-new, None))])
-        self._finish()
-        if self.sources:  # for the next step
-            self.activation.update(self.sources)
+    def ahead(self, values: np.ndarray) -> "Block":
+        """Fit only the amplitudes of later frames, holding all else as it is at this block's end."""
+        block, frames = copy(self), np.full(len(values), -1)
+        block.values, block.activation = values, self.activation.at(frames)
+        block.noise = self.noise.usual(len(values))
+        block.sources = [source.at(frames) for source in self.sources]
+        block._fit()
+        return block
+
+    def is_surprising(self) -> bool:
+        """Say whether the sources, their errors and the background leave a clear field."""
+        solved = (self._leftover_inverse() @ self.data).swapaxes(0, 1)
+        return from_residual(self.dictionary, solved, self.activation.log_lift, SURPRISE) is not None
 
     def unexplained(self, first: int) -> float:
         """Give the share of the loud values' power, from frame ``first`` on, that nothing explains.
@@ -156,7 +158,7 @@ class Block:
         if not self._start(from_channels(dictionary, residual, self.noise.error)):
             tied = TiedError(dictionary, self.noise, self.sources)
             solved = tied.solve(tied.cleaned(residual))
-            if not self._start(from_residual(dictionary, solved, self.activation.log_lift)):
+            if not self._start(from_residual(dictionary, solved, self.activation.log_lift, WORTH)):
                 return
         self._fit()
 
@@ -202,6 +204,10 @@ class Block:
         patterns = np.stack([source.pattern for source in self.sources], axis=2)
         return (self.data - patterns @ means).swapaxes(0, 1)
 
+    def _leftover_inverse(self) -> np.ndarray:
+        """Give each frame's inverse covariance, with the amplitudes integrated out."""
+        return self._inverse - self.fit.solved.swapaxes(1, 2) @ self.fit.filters
+
     def _cavity(self, k: int, own_error: bool) -> Cavity:
         source, others = self.sources[k], self.sources[:k] + self.sources[k + 1 :]
         return cavity(self.dictionary, self.noise, source, others, self.residual(k), own_error)
@@ -225,7 +231,7 @@ class Block:
         log_odds = log_odds_of_existing(dictionary, self.noise, self.sources[k], seen, self.slabs)
         self.sources[k] = source = replace(self.sources[k], log_odds=log_odds + credit)
         assert source.places is not None
-        if not _likely(source) or self._is_twin(source):
+        if not source.is_likely() or self._is_twin(source):
             del self.sources[k]
             self._fit()
             return before.confidence if before.places else 0.0
@@ -251,7 +257,7 @@ class Block:
             self.evidence = self.evidence._replace(error=evidence)
             learned = likeliest_error(self.past.error + evidence)
             noise = replace(noise, error=dictionary.doubt.least_error + learned)
-        inverse = self._inverse - self.fit.solved.swapaxes(1, 2) @ self.fit.filters
+        inverse = self._leftover_inverse()
         solved = inverse @ data
         if pinned.background is None:
             power = noise.background + background_step(inverse, solved, dictionary.background)
@@ -262,7 +268,3 @@ class Block:
             noise = noise.drifting(residual[:, :, 0].T / np.sqrt(variances))
         self.noise = noise
         self._fit()
-
-
-def _likely(source: Source, frames: slice = slice(None)) -> bool:
-    return source.confidence * source.course.active[frames].max() > FORGOTTEN

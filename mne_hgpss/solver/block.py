@@ -9,11 +9,13 @@ from scipy.special import expit, logit
 
 from ..ep.field_scalable import ScalableField
 from ..ep.loop import Solution
+from ..ep.prior import Prior
 from ..places.activation import Activation
 from ..places.error import TYPICAL_ERROR
+from ..places.maps import Map
 from ..places.nuisance import Noise
 from ..places.seeds import from_ep
-from ..places.sweeps import Block, Evidence
+from ..places.sweeps import MIN_POWER, Block, Evidence
 from .diagnostics import Diagnostics
 from .filters import Filter, make_filters
 from .frames import MEMORY, Modes
@@ -21,7 +23,10 @@ from .model import Model
 from .plain import PlainSolver
 
 VOUCHED = 25.0  # a new source is this much rarer than one that all of a group's others have
+SWEEPS = 5  # at most; more gain nothing
+SWEEPS_ONLINE = 2  # after a search in a stream
 CONTEXT = 6  # frames of the last block that are fitted again with the next
+COAST = 4  # frames of a stream that may pass before the sources' places are weighed again
 
 
 def make_solver(model: Model, nave: float, names: Iterator[int] | None = None) -> PlainSolver:
@@ -30,34 +35,72 @@ def make_solver(model: Model, nave: float, names: Iterator[int] | None = None) -
     return PlainSolver(model, scale) if model.plain else BlockSolver(model, scale, names or count())
 
 
+class Coast:
+    """A stream since its last full fit: the sources keep their places, and only amplitudes move."""
+
+    def __init__(self, block: Block, prior: Prior) -> None:
+        self.block, self.prior, self._latest = block, prior, block
+        self.passed: list[tuple[np.ndarray, np.ndarray]] = []  # values and rates
+        self.maps: dict[int, Map] = {}
+        # The energy by which each source would outweigh all that its place was weighed on.
+        noise = MIN_POWER * block.values.shape[2]
+        self._slack = np.array([source.energy.sum() + noise for source in block.sources])
+
+    @property
+    def n_frames(self) -> int:
+        """The frames passed."""
+        return sum(len(values) for values, _ in self.passed)
+
+    def follow(self, values: np.ndarray) -> Block:
+        """Fit the amplitudes of the next frames."""
+        self._latest = self._latest.ahead(values)
+        self._slack -= [source.energy.sum() for source in self._latest.sources]
+        return self._latest
+
+    def is_over(self, n_frames: int) -> bool:
+        """Say whether the places are out of date, with this many frames more."""
+        return self.n_frames + n_frames > COAST or self._slack.min(initial=0) < 0
+
+
 class BlockSolver(PlainSolver):
     """Fits consecutive blocks of one recording, each with the last frames before it."""
 
     def __init__(self, model: Model, scale: float, names: Iterator[int]) -> None:
         super().__init__(model, scale)
         self._names = names
-        self._last: Block | None = None
         self._window = model.new_field()  # of step 2, over a block and its context
+        self._coast: Coast | None = None
 
     def fit(self, modes: Modes, mapper: Callable = map) -> tuple[list[Filter], Diagnostics]:
-        """Fit the next block. A short one is a step on from the last, and needs no search."""
+        """Fit the next block. A short one gets only as much work as its news calls for."""
         values, units = self._scaled(modes)
-        rates, last = self._next_rates(len(values)), self._last
-        first = 0
-        if last is not None and last.values.shape[2] == values.shape[2]:
-            first = min(len(last.values), CONTEXT)
-        solution = None if len(values) < first else self._search(values, rates, mapper)
+        rates, coast = self._next_rates(len(values)), self._coast
+        if coast is not None and coast.block.values.shape[2] != values.shape[2]:
+            coast = None
+        short = coast is not None and len(values) < min(len(coast.block.values), CONTEXT)
+        searching = True
+        if coast is not None and short:
+            ahead = coast.follow(values)
+            searching = ahead.is_surprising()
+            if not (searching or coast.is_over(len(values))):
+                coast.passed.append((values, rates))
+                filters = make_filters(ahead, 0, units, coast.maps)
+                return filters, Diagnostics(True, (), coast.prior, len(values))
+
+        solution = self._search(values, rates, mapper) if searching else None
         sites = np.zeros((2, *rates.shape), np.float32)
         if solution is not None:
             sites[:] = solution.tau, solution.nu
-        block = self._last = self._block(values, rates, sites, first)
-        if solution is None:
-            block.step(len(values))
-        else:
+        block = self._block(coast, values, rates, sites)
+        first = len(block.values) - len(values)
+        if solution is not None:
             tilted = solution.tilted
             block.add(from_ep(self.model.dictionary, tilted.probability, tilted.mean), first)
-            block.settle()
-        return make_filters(block, first, units), self._diagnose(block, first, solution)
+        sweeps = SWEEPS if not short else SWEEPS_ONLINE if searching else 1
+        block.settle(sweeps, first - (coast.n_frames if coast else 0))
+        diagnostics = self._diagnose(block, first, solution)
+        self._coast = Coast(block, diagnostics.prior)
+        return make_filters(block, first, units, self._coast.maps), diagnostics
 
     def _search(self, values: np.ndarray, rates: np.ndarray, mapper: Callable) -> Solution:
         """Run EP. It trusts the leadfield, so each temporal mode's error is scaled to noise."""
@@ -69,26 +112,36 @@ class BlockSolver(PlainSolver):
         values = flat.reshape(len(flat), len(values), -1).swapaxes(0, 1)
         return self._run_ep(dictionary.design, values, self._slabs(values), rates, mapper)
 
-    def _block(self, values: np.ndarray, rates: np.ndarray, sites: np.ndarray, first: int) -> Block:
-        """Set up these frames, after the ``first`` last ones of the block before."""
-        model, pinned, last, n_frames = self.model, self._pinned, self._last, len(values)
+    def _block(
+        self, coast: Coast | None, values: np.ndarray, rates: np.ndarray, sites: np.ndarray
+    ) -> Block:
+        """Set up these frames, after the end of the last block and the frames passed since."""
+        model, pinned = self.model, self._pinned
+        if coast is not None:
+            values, rates = map(np.concatenate, zip(*coast.passed, (values, rates), strict=True))
+            sites = np.pad(sites, [(0, 0), (coast.n_frames, 0), (0, 0)])
+        n_frames = len(values)
         scale = np.ones((n_frames, values.shape[2]))
         background = np.full(n_frames, pinned.background or 0.0)
         error = model.dictionary.doubt.least_error + TYPICAL_ERROR / 2
         error = error if pinned.error is None else pinned.error
         sources, past = [], Evidence(response=model.response)
-        if last is not None and first:
-            old = last.activation
+        if coast is not None:
+            last, old = coast.block, coast.block.activation
+            first = min(len(last.values), CONTEXT)
 
             def after(before: np.ndarray, new: np.ndarray) -> np.ndarray:
                 return np.concatenate([before[-first:], new])
 
+            if last.sources:
+                old.update(last.sources)
             values, rates = after(last.values, values), after(old.rates, rates)
             sites = np.stack([after(old.tau, sites[0]), after(old.nu, sites[1])])
             scale = after(last.noise.scale, scale)
             background, error = after(last.noise.background, background), last.noise.error
             frames = np.concatenate([np.arange(-first, 0), np.full(n_frames, -1)])
-            sources, past = [source.at(frames) for source in last.sources], _past(last, first)
+            sources = [source.at(frames) for source in last.sources if source.is_likely(-first)]
+            past = _past(last, first)
         noise = Noise(scale, background, error, model.drift, np.eye(len(values)))
         if pinned.noise is None:
             noise = noise.drifting(values[:, :, 0] @ model.quiet.T)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from ..places.maps import Sighting, make_maps, predecessor
+from ..places.maps import Map, Sighting, make_maps, predecessor
 from ..places.nuisance import error_power, frame_covariances
 from ..places.seeds import PROMINENT
 from ..places.sweeps import Block
@@ -32,18 +32,15 @@ class Filter:
     sightings: tuple[Sighting, ...] = ()
 
 
-def make_filters(block: Block, first: int, units: np.ndarray) -> list[Filter]:
+def make_filters(block: Block, first: int, units: np.ndarray, held: dict[int, Map]) -> list[Filter]:
     """Build the filters from frame ``first`` on.
 
     ``units`` is the variance per sample that 1 in the values of each of those frames stands for.
+    ``held`` has the maps of sources that have not moved, by name; it takes in the last frame's.
     """
     dictionary, noise, sources, fit = block.dictionary, block.noise, block.sources, block.fit
     (n_sources, n_components, n_sensors), dtype = dictionary.gain.shape, dictionary.gain.dtype
-    maps = []
-    for source, stated in zip(sources, block.stated.tolist(), strict=True):
-        seen = first + np.flatnonzero(source.confidence * source.course.active[first:] > SEEN)
-        follows = predecessor(dictionary, source, sources)
-        maps.append(make_maps(dictionary, source, stated, follows, seen) if len(seen) else {})
+    maps = [_maps(block, k, first, held) for k in range(len(sources))]
     # What the sources leave of a loud response is broad activity, which is shown as a blur.
     unit_power = 1 / np.vdot(dictionary.channel_power, dictionary.background)
     left = dictionary.loudness(block.residual().swapaxes(0, 1)) * noise.scale
@@ -59,10 +56,11 @@ def make_filters(block: Block, first: int, units: np.ndarray) -> list[Filter]:
         present = [k for k, own in enumerate(maps) if frame in own]
         profiles = np.zeros((n_sources, n_components, len(present)), dtype)
         squares, inactive = np.zeros((n_sources, len(present)), dtype), np.ones(n_sources)
-        weights = broad[frame] * dictionary.background_weights
+        weights, sightings = broad[frame] * dictionary.background_weights, []
         for column, k in enumerate(present):
             profiles[:, :, column], squares[:, column], probability, sighting = maps[k][frame]
-            inactive *= 1 - sighting.confidence * sighting.active * probability
+            sightings.append(sighting._replace(active=float(sources[k].course.active[frame])))
+            inactive *= 1 - sighting.confidence * sightings[-1].active * probability
             power = sources[k].confidence * sources[k].energy[frame] / noise.scale.shape[1]
             near = sources[k].around.near
             weights += noise.local * power / (near @ dictionary.strength + 1e-30) * near
@@ -83,7 +81,20 @@ def make_filters(block: Block, first: int, units: np.ndarray) -> list[Filter]:
                 spread.astype(dtype),
                 (1 - inactive).astype(dtype),
                 (unit * (floor + squares @ fit.variance[frame, present])).astype(dtype),
-                tuple(maps[k][frame].sighting for k in present),
+                tuple(sightings),
             )
         )
     return filters
+
+
+def _maps(block: Block, k: int, first: int, held: dict[int, Map]) -> dict[int, Map]:
+    """Lay one source out in each frame in which it shows."""
+    source = block.sources[k]
+    seen = first + np.flatnonzero(source.confidence * source.course.active[first:] > SEEN)
+    if source.name in held or not len(seen):
+        return {frame: held[source.name] for frame in seen}
+    follows = predecessor(block.dictionary, source, block.sources)
+    maps = make_maps(block.dictionary, source, float(block.stated[k]), follows, seen)
+    if seen[-1] == len(block.values) - 1:
+        held[source.name] = maps[seen[-1]]
+    return maps
