@@ -1,7 +1,7 @@
 """Follow a recording as it arrives."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..results.estimates import Output, Piece
 from ..sensors.channels import positions_of
 from ..sensors.screening import Survey, check_samples
 from ..solver.model import Model
+from ..solver.threads import own_threads
 from .running import interruptible, warn_of
 from .stretch import Stretch
 
@@ -60,7 +61,8 @@ class Stream:
         nave: float,
         tmin: float,
     ) -> None:
-        self._model, self._output, self._nave, self._tmin = model, output, nave, tmin
+        self._model, self._nave, self._tmin = model, nave, tmin
+        self._output = replace(output, scored=False)
         self._screened: Callable[[Survey], Model] | None = screened
         self._ch_names, self._received = list(ch_names), 0
         self._said: set[str] = set()
@@ -85,7 +87,8 @@ class Stream:
         data, model = self._as_array(data), self._model
         first = self._tmin + self._received / model.sfreq
         check_samples(self._picked(data), model.sensors.names, first, model.sfreq)
-        self._output.check_size(0, data.shape[1])
+        if data.shape[1] > model.frame_samples:
+            self._output.check_size(0, data.shape[1])
         self._received += data.shape[1]
         if self._stretch is None:
             self._waiting = np.hstack([self._waiting, data])
@@ -156,7 +159,8 @@ class Stream:
         return Stretch(self._model, self._output, self._nave, "online", first, False), data
 
     def _chunk(self, pieces: Iterable[Piece]) -> StreamChunk:
-        pieces = list(pieces)
+        with own_threads(parallel=False):  # once for all the steps, as it takes time
+            pieces = list(pieces)
         if not pieces:
             return StreamChunk(np.zeros(0))
         whole = self._output.join(pieces, 0, pieces[0].start, sum(map(len, pieces)))

@@ -37,7 +37,9 @@ class Noise:
     def usual(self, n_frames: int) -> "Noise":
         """Give what to expect of further frames, each on its own."""
         middle, frames = len(self.scale) // 2, np.zeros(n_frames, int)
-        scale, background = (np.sort(a, axis=0)[middle + frames] for a in (self.scale, self.background))
+        scale, background = (
+            np.sort(a, axis=0)[middle + frames] for a in (self.scale, self.background)
+        )
         return replace(self, scale=scale, background=background, innovation=np.eye(n_frames))
 
     def rescaled(self, misfit: np.ndarray) -> "Noise":
@@ -80,13 +82,14 @@ def frame_covariances(dictionary: Dictionary, noise: Noise, sources: list[Source
     """Give each frame's covariance (frames, sensors, sensors) of all but the modelled fields."""
     shapes = np.array([dictionary.background, *(source.around.local for source in sources)])
     local = (noise.local * s.confidence * s.energy / noise.scale.shape[1] for s in sources)
-    total = np.tensordot(np.array([noise.background, *local]).T, shapes, 1)
-    np.einsum("fnn->fn", total)[:] += frame_variances(dictionary, noise, sources)
+    total = np.array([noise.background, *local]).T @ shapes.reshape(len(shapes), -1)
+    total[:, :: shapes.shape[1] + 1] += frame_variances(dictionary, noise, sources)
+    total = total.reshape(-1, *shapes.shape[1:])
     if sources:  # An error along a source's own pattern would only be another amplitude.
-        patterns = np.stack([source.pattern for source in sources], axis=1)
-        along = np.stack([error_power(noise, source) for source in sources], axis=1)
+        patterns = np.array([source.pattern for source in sources])
+        along = np.array([error_power(noise, source) for source in sources])
         along /= patterns**2 @ (1 / dictionary.error) + 1e-30
-        total -= (along[:, :, None] * patterns).swapaxes(1, 2) @ patterns
+        total -= (along[:, :, None] * patterns).transpose(1, 2, 0) @ patterns.swapaxes(0, 1)
     return total
 
 

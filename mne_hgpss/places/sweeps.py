@@ -114,7 +114,9 @@ class Block:
     def is_surprising(self) -> bool:
         """Say whether the sources, their errors and the background leave a clear field."""
         solved = (self._leftover_inverse() @ self.data).swapaxes(0, 1)
-        return from_residual(self.dictionary, solved, self.activation.log_lift, SURPRISE) is not None
+        return (
+            from_residual(self.dictionary, solved, self.activation.log_lift, SURPRISE) is not None
+        )
 
     def unexplained(self, first: int) -> float:
         """Give the share of the loud values' power, from frame ``first`` on, that nothing explains.
@@ -166,13 +168,13 @@ class Block:
         """Fit the amplitudes; with ``renew``, under the present sources' errors."""
         sources, data = self.sources, self.data
         if renew:
-            self._inverse = np.linalg.inv(frame_covariances(self.dictionary, self.noise, sources))
+            self.inverse = np.linalg.inv(frame_covariances(self.dictionary, self.noise, sources))
             self._erring = self._error_factors(data)
         log_odds = [
             self.activation.log_odds_near(source.around.nodes) + EXISTING + erring
             for source, erring in zip(sources, self._erring, strict=True)
         ]
-        self.fit = fit_courses(data, self._inverse, sources, log_odds, self.slabs)
+        self.fit = fit_courses(data, self.inverse, sources, log_odds, self.slabs)
         self.sources = [
             replace(s, course=c) for s, c in zip(sources, self.fit.courses, strict=True)
         ]
@@ -206,7 +208,7 @@ class Block:
 
     def _leftover_inverse(self) -> np.ndarray:
         """Give each frame's inverse covariance, with the amplitudes integrated out."""
-        return self._inverse - self.fit.solved.swapaxes(1, 2) @ self.fit.filters
+        return self.inverse - self.fit.solved.swapaxes(1, 2) @ self.fit.filters
 
     def _cavity(self, k: int, own_error: bool) -> Cavity:
         source, others = self.sources[k], self.sources[:k] + self.sources[k + 1 :]

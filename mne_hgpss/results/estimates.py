@@ -43,6 +43,7 @@ class Output:
     regions: Regions | None
     posterior: bool
     residual: bool
+    scored: bool = True  # whether a posterior says how much of the data is explained
 
     def afresh(self) -> "Output":
         """Give the same form for another trial, whose regions owe nothing to this one's."""
@@ -114,7 +115,7 @@ class Output:
             piece.sightings = _sightings(
                 filters, model.frame_samples, offset + start, data.shape[1]
             )
-        if self.posterior or self.residual:
+        if (self.posterior and self.scored) or self.residual:
             flat = components.reshape(-1, data.shape[1])
             prediction = model.sensors.projector @ (model.gain.reshape(len(data), -1) @ flat)
             whitened = (root * model.sensors.whitener @ part for part in (data - prediction, data))

@@ -26,7 +26,7 @@ VOUCHED = 25.0  # a new source is this much rarer than one that all of a group's
 SWEEPS = 5  # at most; more gain nothing
 SWEEPS_ONLINE = 2  # after a search in a stream
 CONTEXT = 6  # frames of the last block that are fitted again with the next
-COAST = 4  # frames of a stream that may pass before the sources' places are weighed again
+COAST = 7  # frames of a stream that may pass before the sources' places are weighed again
 
 
 def make_solver(model: Model, nave: float, names: Iterator[int] | None = None) -> PlainSolver:

@@ -11,14 +11,16 @@ from .model import Model
 def filtered(dictionary: Dictionary, one: Filter, values: np.ndarray) -> np.ndarray:
     """Map (sensor modes, values) to (sources, components, values)."""
     n_sources, n_components, n_sensors = dictionary.gain.shape
-    shape = n_sources, n_components, values.shape[1]
+    shape = values.shape[1], n_sources, n_components  # so that loops run along the long axis
     if one.weights.any():
-        mean = (dictionary.gain.reshape(-1, n_sensors) @ (one.spread @ values)).reshape(shape)
-        mean *= one.weights[:, None, None]
+        spread = dictionary.gain.reshape(-1, n_sensors) @ (one.spread @ values)
+        mean = np.multiply(spread.T.reshape(shape), one.weights[:, None], order="C")
     else:
         mean = np.zeros(shape, values.dtype)
-    mean[one.rows] += np.tensordot(one.profiles, one.readers @ values, 1)
-    return mean
+    if len(one.rows):
+        profiles = one.profiles.reshape(-1, len(one.readers))
+        mean[:, one.rows] += ((one.readers @ values).T @ profiles.T).reshape(shape[0], -1, shape[2])
+    return mean.transpose(1, 2, 0)
 
 
 def render(
@@ -37,7 +39,7 @@ def render(
     """
     dictionary, length, n_times = model.dictionary, model.frame_samples, white.shape[1]
     (n_sources, n_components, _), dtype = dictionary.gain.shape, dictionary.gain.dtype
-    mean, white = np.zeros((n_sources, n_components, n_times), dtype), white.astype(dtype)
+    mean, white = np.zeros((n_times, n_sources, n_components), dtype), white.astype(dtype)
     probability, variance = np.zeros((2, n_times * posterior, n_sources), dtype)
     for frame in range(max(start // length - 1, 0), len(filters)):
         low = max(frame * length - length // 2 - start, 0)
@@ -48,15 +50,14 @@ def render(
             continue
         one, span = filters[frame], slice(low, high)
         weights = fade(start + np.arange(low, high), frame, len(filters), length).astype(dtype)
-        mean[:, :, span] += filtered(
-            dictionary, one, white[:, span] * (weights / dtype.type(scale))
-        )
+        values = white[:, span] * (weights / dtype.type(scale))
+        mean[span] += filtered(dictionary, one, values).transpose(2, 0, 1)
         if posterior:
             probability[span] += weights[:, None] * one.probability
             variance[span] += weights[:, None] * one.variance
-            variance[span, one.rows] += (
-                weights * (one.readers @ white[:, span]) ** 2
-            ).T @ one.doubt.T
+            squares = weights * (one.readers @ white[:, span]) ** 2
+            variance[span, one.rows] += squares.T @ one.doubt.T
+    mean = mean.transpose(1, 2, 0)
     if not posterior:
         return mean, None, None
     std = np.sqrt(variance, out=variance)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from ..places.maps import Map, Sighting, make_maps, predecessor
-from ..places.nuisance import error_power, frame_covariances
+from ..places.nuisance import error_power
 from ..places.seeds import PROMINENT
 from ..places.sweeps import Block
 
@@ -46,8 +46,6 @@ def make_filters(block: Block, first: int, units: np.ndarray, held: dict[int, Ma
     left = dictionary.loudness(block.residual().swapaxes(0, 1)) * noise.scale
     spill = np.maximum(left.max(axis=1) - PROMINENT, 0) * expit(block.evidence.response)
     spill *= np.trace(dictionary.channel_power) * unit_power
-    covariances = frame_covariances(dictionary, noise, sources)
-    covariances += spill[:, None, None] * dictionary.background
     smooth = dictionary.doubt.smooth * unit_power
     broad = noise.background + spill + smooth * sum(error_power(noise, s) for s in sources)
 
@@ -68,7 +66,11 @@ def make_filters(block: Block, first: int, units: np.ndarray, held: dict[int, Ma
         profiles, readers = profiles[rows], fit.filters[frame, present]
         # What the patches leave is spread by minimum norm: near them, and over the background.
         fields = np.tensordot(dictionary.gain[rows], profiles, ((0, 1), (0, 1)))
-        spread = np.linalg.solve(covariances[frame], np.eye(n_sensors) - fields @ readers)
+        inverse = block.inverse[frame]
+        if spill[frame] > 0:
+            widened = np.eye(n_sensors) + spill[frame] * inverse @ dictionary.background
+            inverse = np.linalg.solve(widened, inverse)
+        spread = inverse - inverse @ fields @ readers
         # No recording excludes a background as strong as its noise.
         floor = n_components * np.maximum(weights, dictionary.background_weights)
         filters.append(
