@@ -8,7 +8,8 @@ from scipy.spatial.distance import cdist
 BUMP_REACH = 2.0  # length scales; the bump has fallen to 0.02 there
 
 
-def _alignment(cosine: np.ndarray, isotropy: float) -> np.ndarray:
+def alignment(cosine: np.ndarray, isotropy: float) -> np.ndarray:
+    """Give the kernel's orientation part."""
     return isotropy + (1 - isotropy) * cosine**2
 
 
@@ -22,7 +23,7 @@ def dense_kernel(
     """Compute exp(-d² / 2ℓ²) (c + (1 - c) (o_i · o_j)²) for straight distances d."""
     kernel = np.exp(-cdist(positions, positions[columns], "sqeuclidean") / (2 * scale**2))
     if orientations is not None:
-        kernel *= _alignment(orientations @ orientations[columns].T, isotropy)
+        kernel *= alignment(orientations @ orientations[columns].T, isotropy)
     return kernel
 
 
@@ -49,7 +50,7 @@ def sparse_kernel(
     kernel = sparse.csr_array(root @ root.T)
     if orientations is not None and isotropy < 1:
         rows = np.repeat(orientations, np.diff(kernel.indptr), axis=0)
-        kernel.data *= _alignment(
+        kernel.data *= alignment(
             np.einsum("ij,ij->i", rows, orientations[kernel.indices]), isotropy
         )
     return kernel

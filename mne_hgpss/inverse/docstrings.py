@@ -37,7 +37,8 @@ method : 'auto' | 'ep'
     itself, which trusts the leadfield and so is too sure on real heads.
 prior_map : source estimate | Label | list | None
     Where activity is likelier, from fMRI or a meta-analysis, say. An estimate counts by its
-    largest magnitude over time. It is a nudge that the data can overrule.""",
+    largest magnitude over time. It is a nudge that the data can overrule, and it leaves the
+    places outside it as likely as they were.""",
     "labels": """labels : list of Label | list of array of int | None
     Give arrays (labels, times) of region time courses in place of source estimates, without
     ever holding all sources at all times. In a volume, a region is an array of indices into

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from .._compiled import compiled
+from .blur import Blur
 
 STOP = 0.001  # m; a source that moves less from one frame to the next has not moved
 
@@ -37,7 +38,8 @@ class Dictionary:
     error: np.ndarray  # (sensors,): variances of an error whose white part has unit power
     channel_power: np.ndarray  # (sensors, sensors): a' M a is the power of a at the channels
     roughness: tuple[np.ndarray, np.ndarray]  # a basis that whitens the error; the background there
-    blur: sparse.csr_array  # (sources, voxels): B B' averages over the head's displacement
+    blur: Blur  # averages over the head's displacement
+    isotropy: float  # of the GPs' kernel
     turning: np.ndarray | None  # (sources, 3): normals, if directions are axes but currents normal
     shapes: sparse.csr_array  # (patches, sources), 1 at the centre
     fields: np.ndarray  # (patches, directions, sensors), each patch of norm 1
@@ -60,11 +62,6 @@ class Dictionary:
         power = self.power(self.gain.reshape(-1, self.gain.shape[2]))
         power = power.reshape(len(self.gain), -1).sum(axis=1) + 1e-30
         return power / np.quantile(power, 0.75)
-
-    @cached_property
-    def blur_sums(self) -> np.ndarray:
-        """The sums of the rows of B B'."""
-        return self.blur @ self.blur.sum(axis=0)
 
     def power(self, fields: np.ndarray) -> np.ndarray:
         """Give the power at the channels of (..., sensors)."""

@@ -86,7 +86,9 @@ def stated_confidences(sources: list[Source], loudness: np.ndarray, response: fl
     what each further unit of log odds is worth.
     """
     log_odds = np.array([source.log_odds for source in sources])
-    log_odds = -np.logaddexp(-log_odds, (DOUBTFUL - log_odds) / 2)
+    # Bursts take no heed of a prior map, so its lift counts in full.
+    lifted = log_odds + [source.places.log_lift if source.places else 0 for source in sources]
+    log_odds = -np.logaddexp(-log_odds, (DOUBTFUL - lifted) / 2)
     stated = -np.logaddexp(-log_odds, -response)
     if sources:  # A loud response comes from somewhere, however vague its likeliest source.
         best = log_odds.argmax()

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ..ep.kernels import alignment
 from .dictionary import Dictionary, squared_distances
 from .source import Source
 
@@ -37,12 +38,6 @@ class Map(NamedTuple):
     sighting: Sighting
 
 
-def blurred(dictionary: Dictionary, values: np.ndarray) -> np.ndarray:
-    """Average (sources, columns) over the displacements of the head."""
-    blur, rows = dictionary.blur, np.flatnonzero(values.any(axis=1))
-    return blur @ (blur[rows].T @ values[rows].astype(blur.dtype)) / dictionary.blur_sums[:, None]
-
-
 def predecessor(dictionary: Dictionary, source: Source, sources: list[Source]) -> int:
     """Name the source that fades as this one grows, nearby and with a like field; or itself."""
     peak, gaps = source.energy.argmax(), {source.name: STRIDE}
@@ -73,16 +68,20 @@ def make_maps(
     by_patch = (hedged[:, :, None] * densities).swapaxes(0, 1).reshape(len(patches), -1)
     profile = (shapes.T @ by_patch).reshape(n_sources, len(frames), -1)
     squares = shapes.power(2).T @ (hedged * (densities**2).sum(axis=2)).T
+    shapes.data = np.minimum(shapes.data / ACTIVE, 1)
+    inside = shapes.T @ weights.T.astype(np.float32)
     if dictionary.turning is not None:
+        sizes = np.linalg.norm(profile, axis=2) + 1e-30
         profile = np.einsum("sfd,sd->sf", profile, dictionary.turning)[:, :, None]
         squares /= 3
+        # The active part of a ball tends to be the cortex that faces along its direction.
+        inside *= alignment(profile[:, :, 0] / sizes, dictionary.isotropy)
+        inside /= alignment(np.sqrt(1 / 3), dictionary.isotropy)
+    probability = dictionary.doubt.fill * np.minimum(dictionary.blur(inside), 1)
     flat = profile.swapaxes(0, 1).reshape(len(frames), -1).astype(dictionary.gain.dtype)
     fields = flat @ dictionary.gain.reshape(-1, n_sensors)
     scale = np.einsum("fn,fn->f", fields, source.pattern[frames])
     scale /= np.einsum("fn,fn->f", fields, fields) + 1e-30
-
-    shapes.data = np.minimum(shapes.data / ACTIVE, 1)
-    probability = np.minimum(dictionary.doubt.fill * blurred(dictionary, shapes.T @ weights.T), 1)
     return {
         frame: Map(
             profile[:, k] * scale[k],

@@ -76,6 +76,8 @@ def weigh_places(
     spread = np.sqrt(shares @ np.einsum("fm,fm->f", weights, squared_distances(centre, centres)))
     costs = totals - fit
     log_occam = np.log(masses[0]) + still * costs[0] + (1 - still) * costs[1:].sum()
-    places = Places(patches[kept], weights, moments, likeliest, float(spread), float(log_occam))
+    log_lift = np.log(shares @ np.einsum("fm,fm->f", weights, before[:, kept].mean(axis=2)))
+    figures = map(float, (spread, log_occam, log_lift))
+    places = Places(patches[kept], weights, moments, likeliest, *figures)
     around = surroundings(dictionary, pattern, centre, shares)
     return replace(source, pattern=pattern, centre=centre, around=around, places=places)

@@ -23,6 +23,7 @@ class Places(NamedTuple):
     best: np.ndarray  # (frames, sensors), of norm 1: the likeliest candidate's field
     spread: float  # m: root mean square distance of the candidates from their centre
     log_occam: float  # what not knowing the place beforehand costs in evidence
+    log_lift: float  # the part of that which a prior map, or the rest of a group, gives back
 
 
 class Course(NamedTuple):

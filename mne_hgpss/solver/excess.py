@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import eigh
 
+from ..places.blur import Blur
 from ..places.dictionary import Dictionary
-from ..places.maps import blurred
-from ..sources.displacement import half_blur
 from .fading import filtered
 from .filters import Filter
 
@@ -36,7 +35,7 @@ def for_power(dictionary: Dictionary) -> Dictionary:
     """
     shares = dictionary.shapes.sum(axis=1) / len(dictionary.gain)
     prior = dictionary.prior * np.minimum(shares / EXTENT, 1) ** 2
-    blur = half_blur(dictionary.positions, dictionary.doubt.shift)
+    blur = Blur(dictionary.positions, dictionary.doubt.shift)
     return replace(dictionary, prior=prior / prior.sum(), blur=blur)
 
 
@@ -89,4 +88,4 @@ def mean_power(
     std = np.sqrt(4 * power * variance + 2 * variance**2)
     misfit = float(np.sum((left - dictionary.background @ solved) ** 2))
     power = power + doubt
-    return blurred(dictionary, power[:, None])[:, 0].astype(float), std, misfit
+    return dictionary.blur(power[:, None])[:, 0], std, misfit

@@ -12,11 +12,11 @@ from ..ep.field_shared import SharedField
 from ..ep.loop import Field, Schedule
 from ..ep.options import EPOptions
 from ..ep.prior import Prior
+from ..places.blur import Blur
 from ..places.dictionary import Dictionary, Doubt
 from ..regression.geometry import Geometry
 from ..regression.hyperparameters import Structure
 from ..sensors.whitening import Sensors
-from ..sources.displacement import half_blur
 from ..sources.graph import cover, cover_straight
 from ..sources.patches import Patches, Search, make_patches, make_search, with_singles
 from ..sources.prior_map import prior_lift
@@ -36,7 +36,8 @@ SEARCH_SPACING = 0.009  # m between the patches that EP searches, which are the 
 BALL_SPACING = 0.01  # m; the same on a borrowed cortex, where each has three directions
 
 OWN = Doubt(least_error=0.0, smooth=0.5, shift=0.0036, hidden=1.5, fill=0.9)
-BORROWED = Doubt(least_error=0.02, smooth=3.0, shift=0.0068, hidden=4.0, fill=0.5)
+BORROWED = Doubt(least_error=0.02, smooth=3.0, shift=0.0068, hidden=4.0, fill=0.45)
+OWN_BLUR = 0.6  # share of the shift that blurs the probabilities; the folds pin down the rest
 BORROWED_MEG_SHIFT = 0.0057  # m; the skull hardly bends magnetic fields
 
 DEFAULT_PRIOR = Prior(
@@ -44,7 +45,7 @@ DEFAULT_PRIOR = Prior(
     spatial_scale=0.005,
     temporal_variance=4.0,
     temporal_scale=0.007,
-    isotropy=0.3,
+    isotropy=0.2,
     frame_length=0.04,
 )
 DEFAULT_OPTIONS = EPOptions(
@@ -149,10 +150,17 @@ def make_model(
         if not (spacing or on_cortex):
             new_field = _straight_field(sources, prior)
         search, new_field = _on_all_patches(patches, search, new_field, depth)
+    # A displaced source keeps its field, so on an own cortex it lands where that faces alike.
+    normals = sources.normals if on_cortex and not borrowed else None
+    assert prior.isotropy is not None
+    blur = Blur(
+        sources.positions, doubt.shift * (1 if borrowed else OWN_BLUR), normals, prior.isotropy
+    )
     dictionary = Dictionary(
         positions=sources.positions,
         doubt=doubt,
-        blur=half_blur(sources.positions, doubt.shift if borrowed else doubt.shift / 2),
+        blur=blur,
+        isotropy=prior.isotropy,
         turning=turning,
         **basis.parts,
         **patches._asdict(),

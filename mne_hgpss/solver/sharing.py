@@ -11,9 +11,9 @@ import numpy as np
 from scipy.ndimage import convolve1d
 from scipy.special import chndtr, logit
 
+from ..places.blur import Blur
 from ..places.dictionary import squared_distances
 from ..places.maps import RADIUS_SDS
-from ..sources.displacement import half_blur
 
 SCATTER = 0.008  # m along each axis between two people's sources, which is 14 mm in all
 OWN_WAY = 0.2  # what is left of a person's prior for sources that nobody else has
@@ -45,11 +45,7 @@ def priors(found: Sequence[np.ndarray], places: np.ndarray, n_frames: int) -> It
     The others' mean density says how many have a source thereabouts. The product of their
     densities says where its centre lies, far more sharply than any one of them can.
     """
-    n_others, narrow, wide = (
-        len(found) - 1,
-        half_blur(places, SCATTER),
-        half_blur(places, 2 * SCATTER),
-    )
+    n_others, narrow, wide = len(found) - 1, Blur(places, SCATTER), Blur(places, 2 * SCATTER)
 
     def evidence(rows: np.ndarray) -> np.ndarray:
         density = _density(rows, places, n_frames).T
@@ -60,9 +56,8 @@ def priors(found: Sequence[np.ndarray], places: np.ndarray, n_frames: int) -> It
     for rows, own in zip(found, responding, strict=True):
         density, log_likelihood = np.maximum(total - evidence(rows), 0)
         likelihood = np.exp(log_likelihood * min(WITNESSES / n_others, 1))
-        centres = likelihood * (wide @ (wide.T @ (density / (wide @ (wide.T @ likelihood)))))
-        shared = narrow @ (narrow.T @ (centres / (narrow @ narrow.sum(axis=0))[:, None]))
-        lift = OWN_WAY + shared.T / len(found)
+        centres = likelihood * wide.transposed(density / wide(likelihood))
+        lift = OWN_WAY + narrow.transposed(centres).T / len(found)
         yield Shared(lift.astype(np.float32), float(logit((responding.sum() - own) / len(found))))
 
 

@@ -5,13 +5,12 @@ from typing import Any
 import mne
 import numpy as np
 
-from .displacement import half_blur
+from ..places.blur import Blur
 from .labels import label_rows
 from .space import ESTIMATES, Sources
 
-SHARE = 0.8  # of the prior that goes by the map; the rest lets the data overrule it anywhere
 SLACK = 0.008  # m along each axis by which a map from another method may be off
-MAX_LIFT = 50.0  # so that a small map cannot turn noise into a source
+MAX_LIFT = 7.0  # so that a small map cannot turn noise into a source
 
 
 def _from_estimate(stc: Any, sources: Sources) -> np.ndarray:
@@ -65,7 +64,7 @@ def _weights(item: Any, sources: Sources) -> np.ndarray:
 
 
 def prior_lift(prior_map: Any, sources: Sources) -> np.ndarray:
-    """Give each source's prior over the usual one. The map moves chance about, and adds none."""
+    """Give each source's prior over the usual one. Outside the map, nothing changes."""
     if prior_map is None:
         return np.ones(len(sources.basis), np.float32)
     items = prior_map if isinstance(prior_map, list | tuple) else [prior_map]
@@ -75,6 +74,6 @@ def prior_lift(prior_map: Any, sources: Sources) -> np.ndarray:
             "prior_map is zero at all of the forward's sources. Pass a map that covers some of "
             "them, or None."
         )
-    blur = half_blur(sources.positions, SLACK)
-    weights = blur @ (blur.T @ weights) / (blur @ blur.sum(axis=0))
-    return np.minimum(1 - SHARE + SHARE * weights / weights.mean(), MAX_LIFT).astype(np.float32)
+    weights = Blur(sources.positions, SLACK)(weights[:, None])[:, 0]
+    # The root keeps the edge of a wrong map from pulling at the sources beside it.
+    return np.sqrt(weights / weights.mean()).clip(1, MAX_LIFT).astype(np.float32)

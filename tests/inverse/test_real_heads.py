@@ -90,6 +90,4 @@ def test_the_field_and_its_orientation_part_act(scene, full_forward, anatomy):
 
     default, without = probability(), probability(spatial_variance=0, temporal_variance=0)
     assert abs(without - default).max() > 0.1
-    # A still source on its own cortex has one orientation, which leaves that part little to do.
-    least = 0.01 if anatomy == "template" else 0.0005
-    assert abs(probability(isotropy=1) - default).max() > least
+    assert abs(probability(isotropy=1) - default).max() > 0.04

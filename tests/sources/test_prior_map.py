@@ -60,3 +60,8 @@ def test_maps_that_do_not_fit_are_refused_with_the_cure(scene):
     ):
         with pytest.raises(error, match=words):
             apply_hgpss_inverse(scene.evoked, scene.forward, scene.cov, prior_map=prior_map)
+
+
+def test_far_from_a_map_nothing_changes(scene):
+    far = blob(scene.forward, np.multiply(lab.TARGET, (-1, -1, 1)))
+    lab.assert_same(scene.solve(prior_map=far), scene.solve(), 0.01)
