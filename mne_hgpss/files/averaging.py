@@ -21,18 +21,26 @@ def cut_trials(
         )
     span = min(tmin, DEFAULT_TMIN), max(tmax, 0)
     first, last = (round(time * raw.info["sfreq"]) for time in span)
-    kept = samples[unbroken(raw, samples - raw.first_samp + first, last - first + 1)]
+    kept = samples[whole_trials(raw, samples - raw.first_samp + first, last - first + 1, notes)]
+    events = np.c_[kept, np.zeros_like(kept), np.ones_like(kept)]
+    return mne.Epochs(raw, events, None, *span, None, preload=True, reject_by_annotation=False)
+
+
+def whole_trials(
+    raw: mne.io.BaseRaw, starts: np.ndarray, length: int, notes: list[str]
+) -> np.ndarray:
+    """Pick the trials without a break. Across one, the time from the event is not what it seems."""
+    kept = np.arange(len(starts))[unbroken(raw, starts, length)]
     if not len(kept):
         raise RecordingError(
             "every trial overlaps a cut, a stretch marked bad or an end of the recording. "
             "Shorten the window with --tmin and --tmax."
         )
-    if lost := len(samples) - len(kept):
+    if lost := len(starts) - len(kept):
         notes.append(
-            f"{lost} of {len(samples)} events were in bad stretches or too near a cut or an end."
+            f"{lost} of {len(starts)} events were in bad stretches or too near a cut or an end."
         )
-    events = np.c_[kept, np.zeros_like(kept), np.ones_like(kept)]
-    return mne.Epochs(raw, events, None, *span, None, preload=True, reject_by_annotation=False)
+    return kept
 
 
 def has_baseline(inst: mne.BaseEpochs | mne.Evoked) -> bool:

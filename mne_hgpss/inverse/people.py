@@ -112,7 +112,7 @@ class Person:
         with own_threads() as mapper:
             model = make_model(self.sensors, *head, recording.sfreq, operator._choices, mapper)
         if shared is not None:
-            model = replace(model, lift=model.lift * shared.lift, response=shared.response)
+            model = replace(model, **shared._replace(lift=model.lift * shared.lift)._asdict())
         output, n_times = operator._output(None, True, True), recording.n_times
         if recording.n_trials > 1:
             pieces = list(run_jointly(model, output, recording, "offline"))

@@ -15,7 +15,7 @@ from tqdm.auto import tqdm
 from ..ep.checks import Rule, check_choice, check_number
 from ..results.estimates import Output, Piece
 from ..sensors.recording import Recording
-from ..solver.diagnostics import Diagnostics
+from ..solver.diagnostics import CAUSES, Diagnostics
 from ..solver.model import Model
 from .joint import run_jointly
 from .parallel import map_trials
@@ -38,9 +38,7 @@ def warn_of(run: Diagnostics | None, max_iter: int | None, said: set[str]) -> No
         said.add("misfit")
         warn(
             "A clear response is left unexplained: the estimate misses "
-            f"{min(run.unexplained, 1):.0%} of its power, so do not trust its places. Likely "
-            "causes: channels with the wrong names or positions, a bad channel or an artefact, a "
-            "forward for another head or cap, or a source outside the source space."
+            f"{min(run.unexplained, 1):.0%} of its power, so do not trust its places. {CAUSES}"
         )
 
 

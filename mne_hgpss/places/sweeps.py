@@ -103,7 +103,7 @@ class Block:
         self._finish()
 
     def ahead(self, values: np.ndarray) -> "Block":
-        """Fit only the amplitudes of later frames, holding all else as it is at this block's end."""
+        """Fit only the amplitudes of later frames, holding all else as at this block's end."""
         block, frames = copy(self), np.full(len(values), -1)
         block.values, block.activation = values, self.activation.at(frames)
         block.noise = self.noise.usual(len(values))

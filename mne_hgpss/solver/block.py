@@ -9,57 +9,27 @@ from scipy.special import expit, logit
 
 from ..ep.field_scalable import ScalableField
 from ..ep.loop import Solution
-from ..ep.prior import Prior
 from ..places.activation import Activation
 from ..places.error import TYPICAL_ERROR
-from ..places.maps import Map
 from ..places.nuisance import Noise
 from ..places.seeds import from_ep
-from ..places.sweeps import MIN_POWER, Block, Evidence
+from ..places.sweeps import Block, Evidence
+from .coast import Coast
 from .diagnostics import Diagnostics
 from .filters import Filter, make_filters
 from .frames import MEMORY, Modes
 from .model import Model
 from .plain import PlainSolver
 
-VOUCHED = 25.0  # a new source is this much rarer than one that all of a group's others have
 SWEEPS = 5  # at most; more gain nothing
 SWEEPS_ONLINE = 2  # after a search in a stream
 CONTEXT = 6  # frames of the last block that are fitted again with the next
-COAST = 7  # frames of a stream that may pass before the sources' places are weighed again
 
 
 def make_solver(model: Model, nave: float, names: Iterator[int] | None = None) -> PlainSolver:
     """Start on one recording of ``nave`` trials. Its sources are numbered from ``names``."""
     scale = model.scale * np.sqrt(nave)
     return PlainSolver(model, scale) if model.plain else BlockSolver(model, scale, names or count())
-
-
-class Coast:
-    """A stream since its last full fit: the sources keep their places, and only amplitudes move."""
-
-    def __init__(self, block: Block, prior: Prior) -> None:
-        self.block, self.prior, self._latest = block, prior, block
-        self.passed: list[tuple[np.ndarray, np.ndarray]] = []  # values and rates
-        self.maps: dict[int, Map] = {}
-        # The energy by which each source would outweigh all that its place was weighed on.
-        noise = MIN_POWER * block.values.shape[2]
-        self._slack = np.array([source.energy.sum() + noise for source in block.sources])
-
-    @property
-    def n_frames(self) -> int:
-        """The frames passed."""
-        return sum(len(values) for values, _ in self.passed)
-
-    def follow(self, values: np.ndarray) -> Block:
-        """Fit the amplitudes of the next frames."""
-        self._latest = self._latest.ahead(values)
-        self._slack -= [source.energy.sum() for source in self._latest.sources]
-        return self._latest
-
-    def is_over(self, n_frames: int) -> bool:
-        """Say whether the places are out of date, with this many frames more."""
-        return self.n_frames + n_frames > COAST or self._slack.min(initial=0) < 0
 
 
 class BlockSolver(PlainSolver):
@@ -146,8 +116,9 @@ class BlockSolver(PlainSolver):
         if pinned.noise is None:
             noise = noise.drifting(values[:, :, 0] @ model.quiet.T)
         assert isinstance(self._window, ScalableField)
-        vouched = VOUCHED if model.response > -np.inf else 0.0
-        activation = Activation(model.dictionary, self._window, model.rate, rates, sites, vouched)
+        activation = Activation(
+            model.dictionary, self._window, model.rate, rates, sites, model.vouched
+        )
         return Block(activation, pinned, values, noise, sources, self._names, past)
 
     def _diagnose(self, block: Block, first: int, solution: Solution | None) -> Diagnostics:

@@ -5,6 +5,10 @@ from dataclasses import dataclass, replace
 from ..ep.prior import Prior
 
 LEARNED = ("slab_variance", "background_variance", "forward_error", "noise_scale")
+CAUSES = (  # of a poor fit
+    "Likely causes: channels with the wrong names or positions, a bad channel or an artefact, a "
+    "forward or a covariance that does not match the data, or a source outside the source space."
+)
 
 
 @dataclass(frozen=True)

@@ -79,6 +79,7 @@ class Model:
     frame_samples: int
     drift: float  # correlation of slow noise from one frame to the next
     response: float = -np.inf  # log odds, from the rest of a group, that the data hold a response
+    vouched: float = 0.0  # how much more a lift counts for a source's birth
 
     @property
     def rate(self) -> float:
@@ -153,13 +154,11 @@ def make_model(
     # A displaced source keeps its field, so on an own cortex it lands where that faces alike.
     normals = sources.normals if on_cortex and not borrowed else None
     assert prior.isotropy is not None
-    blur = Blur(
-        sources.positions, doubt.shift * (1 if borrowed else OWN_BLUR), normals, prior.isotropy
-    )
+    shift = doubt.shift * (1 if borrowed else OWN_BLUR)
     dictionary = Dictionary(
         positions=sources.positions,
         doubt=doubt,
-        blur=blur,
+        blur=Blur(sources.positions, shift, normals, prior.isotropy),
         isotropy=prior.isotropy,
         turning=turning,
         **basis.parts,

@@ -17,6 +17,7 @@ from ..places.maps import RADIUS_SDS
 
 SCATTER = 0.008  # m along each axis between two people's sources, which is 14 mm in all
 OWN_WAY = 0.2  # what is left of a person's prior for sources that nobody else has
+VOUCHED = 25.0  # a new source is this much rarer than one that all of the others have
 JITTER = (0.25, 0.5, 0.25)  # how the others' frames spread over a person's
 NEAR = 0.02  # m; prevalence counts the sources centred this near
 WITNESSES = 8  # more people do not narrow a shared place further, as their head models err alike
@@ -27,6 +28,7 @@ class Shared(NamedTuple):
 
     lift: np.ndarray  # (frames, places): over the usual prior
     response: float  # log odds that the person has any response
+    vouched: float = VOUCHED
 
 
 def _density(rows: np.ndarray, places: np.ndarray, n_frames: int) -> np.ndarray:

@@ -9,16 +9,13 @@ from ..sensors.channels import ELECTRODES, MEG
 from ..sensors.noise import MIN_BASELINE, estimate_noise
 from ..sensors.recording import Recording
 from ..sensors.whitening import make_sensors
+from ..solver.diagnostics import CAUSES
 
 WINDOW = 0.1  # s. A response lasts about this long, so a missed one is not averaged away.
 # Slow noise in real averages reaches 4 to 5 times the baseline's power, so only more is a miss.
 POOR_POWER = 5.0
 # No head model is exact, so a strong response always leaves up to this share of its power.
 POOR_SHARE = 0.2
-CAUSES = (
-    "Likely causes: channels with the wrong names or positions, a bad channel or an artefact, a "
-    "forward or a covariance that does not match the data, or a source outside the source space."
-)
 
 
 class Misfit:

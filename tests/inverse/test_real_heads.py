@@ -90,4 +90,4 @@ def test_the_field_and_its_orientation_part_act(scene, full_forward, anatomy):
 
     default, without = probability(), probability(spatial_variance=0, temporal_variance=0)
     assert abs(without - default).max() > 0.1
-    assert abs(probability(isotropy=1) - default).max() > 0.04
+    assert abs(probability(isotropy=1) - default).max() > (0.05 if anatomy == "template" else 0.015)

@@ -6,10 +6,11 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..averaging import whole_trials
 from ..events import event_durations, select
 from ..segments import Data, Segments
 from ..settings import RecordingError, Settings
-from ..stretches import stretches, unbroken
+from ..stretches import stretches
 
 WINDOW = 1.0  # s. An induced change lasts about this long.
 CYCLES = 3  # Of the band's low edge, that a window holds unless the user sets it.
@@ -140,19 +141,8 @@ def _natural_end(
 def _unbroken_trials(
     raw: mne.io.BaseRaw, zeros: np.ndarray, periods: list[tuple], notes: list[str]
 ) -> np.ndarray:
-    """Across a cut, the time from the event is not what it seems."""
     first, last = (round(pick(np.r_[0, *periods]) * raw.info["sfreq"]) for pick in (min, max))
-    kept = zeros[unbroken(raw, zeros + first, last - first)]
-    if not len(kept):
-        raise RecordingError(
-            "every trial overlaps a cut, a stretch marked bad or an end of the recording. "
-            "Shorten the window with --tmin and --tmax."
-        )
-    if lost := len(zeros) - len(kept):
-        notes.append(
-            f"{lost} of {len(zeros)} events were in bad stretches or too near a cut or an end."
-        )
-    return kept
+    return zeros[whole_trials(raw, zeros + first, last - first, notes)]
 
 
 def _condition(

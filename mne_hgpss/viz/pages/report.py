@@ -10,9 +10,10 @@ from ...results.anatomy import Folder
 from ...results.posterior import Posterior
 from ...results.scene import Scene
 from ...results.table import tabulate
+from ...solver.diagnostics import CAUSES
 from ..cap import CAP_CHECK, cap_figure, has_cap
 from ..figures import overview
-from ..misfit import CAUSES, Misfit
+from ..misfit import Misfit
 from ..quality import convergence, convergence_figure, fit_figure
 from .answer import answer
 from .parts import add_section, alerts, image, paragraph, provenance
