@@ -94,7 +94,7 @@ def _maps(block: Block, k: int, first: int, held: dict[int, Map]) -> dict[int, M
     source = block.sources[k]
     seen = first + np.flatnonzero(source.confidence * source.course.active[first:] > SEEN)
     if source.name in held or not len(seen):
-        return {frame: held[source.name] for frame in seen}
+        return {int(frame): held[source.name] for frame in seen}
     follows = predecessor(block.dictionary, source, block.sources)
     maps = make_maps(block.dictionary, source, float(block.stated[k]), follows, seen)
     if seen[-1] == len(block.values) - 1:
