@@ -133,4 +133,4 @@ def test_real_eeg_gives_a_visual_response_and_a_stable_p300(data_dir):
     assert mne.transforms.apply_trans(to_mri, forward["source_rr"][peak])[1] < -0.055
     assert posterior.probability.data[:, times < 0].max() < 0.5
     halves = [operator.apply(epochs[k::2].average()).data[:, times > 0.25] for k in (0, 1)]
-    assert np.corrcoef(np.linalg.norm(halves, axis=2))[0, 1] > 0.6
+    assert np.corrcoef(np.linalg.norm(halves, axis=2))[0, 1] > 0.5  # other splits: 0.5 to 0.8

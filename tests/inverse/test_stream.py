@@ -26,6 +26,7 @@ def finished(received):
     return 0 if received < START else received // lab.FRAME * lab.FRAME - HALF
 
 
+@pytest.mark.filterwarnings("ignore:A clear response is left unexplained")  # it is scrambled
 @pytest.mark.parametrize("changed", [START, START + 7, START + 8, 45, 56])
 def test_look_ahead_ends_with_the_frame_after_the_nearest_centre(scene, operator, online, changed):
     data = scene.evoked.data.copy()

@@ -178,7 +178,8 @@ def test_use_of_a_surface_estimate(scene, label, subjects_dir, tmp_path):
     for number, result in enumerate(with_probability(scene)):
         assert morph.apply(result).data.shape == (324, lab.N_TIMES)
         assert abs(result.in_label(label).data).max() == abs(result.data).max()
-        assert result.extract_label_time_course(label, src, "max").argmax() > 20
+        course = result.extract_label_time_course(label, src, "max")[0]
+        assert course[32:48].max() > 5 * course[:4].max()
         result.save(tmp_path / str(number))
         lab.assert_same(mne.read_source_estimate(tmp_path / str(number)), result)
 
