@@ -12,7 +12,7 @@ from .nuisance import Noise
 from .source import Source
 
 TYPICAL_ERROR = 0.02  # median of a log-normal prior on the error's power over the field's
-ERRORS = np.geomspace(1e-3, 0.1, 15)  # the values that are tried
+ERRORS = np.geomspace(0.0025, 0.1, 15)  # those tried; less is a good fit by chance, not a good head
 
 
 class TiedError:

@@ -10,11 +10,12 @@ from .dictionary import Dictionary, squared_distances
 from .source import Source
 
 HEDGE = 0.8  # power of the candidates' weights in the mean, as the best is often not the true one
-ACTIVE = 0.25  # a source counts as wholly in a patch from this share of its peak
+ACTIVE = 0.12  # a source counts as wholly in a patch from this share of its peak
 STRIDE = 0.042  # m; a moving source is fitted as still ones, at most this far apart
 ALIKE = 0.5  # least correlation of their fields at the channels
 COVERAGE = 0.95  # chance that a source's centre lies within its radius
 RADIUS_SDS = 2.8  # standard deviations that hold that share of a normal displacement in space
+TAILS = 1.35  # real errors have heavier tails than the candidates' weights, or than a normal shift
 
 
 class Sighting(NamedTuple):
@@ -107,7 +108,7 @@ def _sighting(
     distance = squared_distances(dictionary.positions[None, centre].astype(float), centres)[0]
     order = np.argsort(distance)
     within = order[np.searchsorted(np.cumsum(source.places.weights[frame, order]), COVERAGE)]
-    radius = float(np.sqrt(distance[within] + (RADIUS_SDS * dictionary.doubt.shift) ** 2))
+    radius = TAILS * max(float(np.sqrt(distance[within])), RADIUS_SDS * dictionary.doubt.shift)
     region = np.flatnonzero(probability >= probability.max() / 2).astype(np.int32)
     active = float(source.course.active[frame])
     return Sighting(source.name, follows, confidence, active, centre, radius, region)

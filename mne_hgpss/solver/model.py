@@ -35,10 +35,10 @@ VOLUME_RADII = (0.007, 0.011, 0.016)  # m; a folded sheet of cortex fits in a sm
 SEARCH_SPACING = 0.009  # m between the patches that EP searches, which are the field's nodes
 BALL_SPACING = 0.01  # m; the same on a borrowed cortex, where each has three directions
 
-OWN = Doubt(least_error=0.0, smooth=0.5, shift=0.0036, hidden=1.5, fill=0.9)
-BORROWED = Doubt(least_error=0.02, smooth=3.0, shift=0.0068, hidden=4.0, fill=0.45)
-OWN_BLUR = 0.6  # share of the shift that blurs the probabilities; the folds pin down the rest
-BORROWED_MEG_SHIFT = 0.0057  # m; the skull hardly bends magnetic fields
+OWN = Doubt(least_error=0.0, smooth=0.5, shift=0.0033, hidden=1.5, fill=0.9)
+BORROWED = Doubt(least_error=0.02, smooth=3.0, shift=0.0072, hidden=4.0, fill=0.4)
+OWN_BLUR = 0.65  # share of the shift that blurs the probabilities; the folds pin down the rest
+BORROWED_MEG_SHIFT = 0.0052  # m; the skull hardly bends magnetic fields
 
 DEFAULT_PRIOR = Prior(
     spatial_variance=0.3,
