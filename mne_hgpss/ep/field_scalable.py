@@ -23,6 +23,11 @@ def _in_time(x: np.ndarray, memory: float) -> np.ndarray:
     return forward + backward - x
 
 
+def _in_space(kernel: sparse.csr_array, x: np.ndarray) -> np.ndarray:
+    """Multiply (frames, coefficients) by a symmetric kernel."""
+    return (kernel @ x.T).T if x.any() else np.zeros_like(x)
+
+
 class ScalableField:
     """A field whose means are exact, to a tolerance, and whose variances are local estimates.
 
@@ -54,11 +59,8 @@ class ScalableField:
         self._carried = np.zeros(spatial.shape[0], spatial.dtype)
         self._start: np.ndarray | None = None
 
-    def _persistent(self, x: np.ndarray) -> np.ndarray:
-        return (self.temporal @ _in_time(x, self.memory).T).T
-
     def _covariance(self, x: np.ndarray) -> np.ndarray:
-        return (self.spatial @ x.T).T + self._persistent(x)
+        return _in_space(self.spatial, x) + _in_time(_in_space(self.temporal, x), self.memory)
 
     def _solve(self, tau: np.ndarray, nu: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the prior mean and the weights α, for which the posterior mean is that + K α."""
@@ -84,25 +86,24 @@ class ScalableField:
         """Give each value's mean and variance under all Gaussian sites but its own."""
         if self.variance == 0:
             return np.zeros_like(tau), np.zeros_like(tau)
-        mean, variance, _ = self._cavity(tau, nu)
+        mean, _, variance = self.cavities(tau, nu)
         return mean, variance
 
     def cavities(self, tau: np.ndarray, nu: np.ndarray) -> tuple[np.ndarray, ...]:
         """Give the cavity's mean, the part of it that other frames give, and its variance."""
-        mean, variance, weights = self._cavity(tau, nu)
-        own_frame = (self.spatial @ weights.T + self.temporal @ weights.T).T
-        return mean, mean + variance * weights - own_frame, variance
-
-    def _cavity(self, tau: np.ndarray, nu: np.ndarray) -> tuple[np.ndarray, ...]:
         spatial, temporal = self._levels
         prior, weights = self._solve(tau, nu)
         # Each other site counts as a look at this value, weighted by their squared correlation.
-        nearby = (self._sharing @ tau.T).T
+        nearby = _in_space(self._sharing, tau)
         nearby = _in_time(nearby, min(self.memory**2, 1 - 1 / (1 + len(tau)) ** 2))
         variance = spatial + temporal / (1 + temporal * np.maximum(nearby - tau, 0))
-        return prior + self._covariance(weights) - variance * weights, variance, weights
+        own_frame = _in_space(self.temporal, weights)
+        upper = prior + _in_time(own_frame, self.memory)
+        mean = upper + _in_space(self.spatial, weights) - variance * weights
+        return mean, upper - own_frame, variance
 
     def advance(self, tau: np.ndarray, nu: np.ndarray) -> None:
         """Absorb these frames for good, so that the next ones start from their prediction."""
         prior, weights = self._solve(tau, nu)
-        self._carried, self._start = (prior + self._persistent(weights))[-1], None
+        self._carried = prior[-1] + self.temporal @ _in_time(weights, self.memory)[-1]
+        self._start = None

@@ -108,7 +108,8 @@ def _cover(
 ) -> tuple[np.ndarray, ...]:
     n = len(starts) - 1
     covered, queued = np.zeros(n, np.bool_), np.zeros(n, np.bool_)
-    distance, seen, queue = np.full(n, np.inf), np.empty(n, np.int32), np.empty(n, np.int32)
+    distance, beyond = np.full(n, np.inf), np.nextafter(limit, np.inf)
+    seen, queue = np.empty((2, n + 1), np.uint32)  # unsigned indices need no check of their sign
     centres, pointers = np.empty(n, np.int32), np.zeros(n + 1, np.int32)
     columns, values = np.empty(4 * n, np.int32), np.empty(4 * n)
     count = size = 0
@@ -118,20 +119,17 @@ def _cover(
         # On a near-regular mesh a plain queue relaxes few edges twice, and beats a heap.
         distance[centre], seen[0], queue[0] = 0.0, centre, centre
         n_seen, head, tail = 1, 0, 1
-        while head < tail:
-            here = queue[head % n]
-            queued[here] = False
-            head += 1
+        while head != tail:
+            here = queue[head]
+            queued[here], head, so_far = False, head + 1 if head < n else 0, distance[here]
             for edge in range(starts[here], starts[here + 1]):
-                there, through = ends[edge], distance[here] + lengths[edge]
-                if through <= limit and through < distance[there]:
-                    if distance[there] == np.inf:
-                        seen[n_seen] = there
-                        n_seen += 1
-                    distance[there] = through
-                    if not queued[there]:
-                        queued[there], queue[tail % n] = True, there
-                        tail += 1
+                there, through = ends[edge], so_far + lengths[edge]
+                if through < min(distance[there], beyond):
+                    seen[n_seen] = there
+                    n_seen += distance[there] == np.inf
+                    distance[there], queue[tail] = through, there
+                    tail += not queued[there]
+                    queued[there], tail = True, tail if tail <= n else 0
         if size + n_seen > len(columns):
             columns, values = np.concatenate((columns, columns)), np.concatenate((values, values))
         for k in range(n_seen):
@@ -150,6 +148,6 @@ def cover(graph: sparse.csr_array, spacing: float, limit: float) -> tuple[np.nda
 
     Returns them, and their distances up to ``limit``, shaped (centres, sources) with zeros stored.
     """
-    arrays = graph.indptr.astype(np.int32), graph.indices.astype(np.int32), graph.data
+    arrays = graph.indptr.astype(np.uint32), graph.indices.astype(np.uint32), graph.data
     centres, *distances = _cover(*arrays, float(spacing), float(max(spacing, limit)))
     return centres, sparse.csr_array(tuple(distances), shape=(len(centres), graph.shape[0]))
