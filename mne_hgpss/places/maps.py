@@ -10,7 +10,7 @@ from .dictionary import Dictionary, squared_distances
 from .source import Source
 
 HEDGE = 0.8  # power of the candidates' weights in the mean, as the best is often not the true one
-ACTIVE = 0.12  # a source counts as wholly in a patch from this share of its peak
+ACTIVE = 0.15  # a source counts as wholly in a patch from this share of its peak
 STRIDE = 0.042  # m; a moving source is fitted as still ones, at most this far apart
 ALIKE = 0.5  # least correlation of their fields at the channels
 COVERAGE = 0.95  # chance that a source's centre lies within its radius

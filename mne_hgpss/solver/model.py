@@ -36,7 +36,7 @@ SEARCH_SPACING = 0.009  # m between the patches that EP searches, which are the 
 BALL_SPACING = 0.01  # m; the same on a borrowed cortex, where each has three directions
 
 OWN = Doubt(least_error=0.0, smooth=0.5, shift=0.0033, hidden=1.5, fill=0.9)
-BORROWED = Doubt(least_error=0.02, smooth=3.0, shift=0.0072, hidden=4.0, fill=0.4)
+BORROWED = Doubt(least_error=0.02, smooth=3.0, shift=0.0072, hidden=4.0, fill=0.37)
 OWN_BLUR = 0.65  # share of the shift that blurs the probabilities; the folds pin down the rest
 BORROWED_MEG_SHIFT = 0.0052  # m; the skull hardly bends magnetic fields
 

@@ -64,7 +64,10 @@ def source_graph(src: list[dict]) -> sparse.csr_array:
 
 
 @compiled
-def _cover_straight(points: np.ndarray, spacing: float, limit: float) -> tuple[np.ndarray, ...]:
+def _cover_straight(
+    points: np.ndarray, order: np.ndarray, ranks: np.ndarray, spacing: float, limit: float
+) -> tuple[np.ndarray, ...]:
+    """``points`` are (3, n), sorted into ``order`` by y, so that only a slice need be measured."""
     n = points.shape[1]
     covered, squares = np.zeros(n, np.bool_), np.empty(n, np.float32)
     centres, pointers = np.empty(n, np.int32), np.zeros(n + 1, np.int32)
@@ -73,15 +76,17 @@ def _cover_straight(points: np.ndarray, spacing: float, limit: float) -> tuple[n
     for centre in range(n):
         if covered[centre]:
             continue
-        x, y, z = points[:, centre]
-        for k in range(n):
-            squares[k] = (points[0, k] - x) ** 2 + (points[1, k] - y) ** 2 + (points[2, k] - z) ** 2
+        x, y, z = points[:, ranks[centre]]
+        low, high = np.searchsorted(points[1], y - limit), np.searchsorted(points[1], y + limit)
+        xs, ys, zs = points[0, low:high], points[1, low:high], points[2, low:high]
+        for k in range(len(xs)):
+            squares[k] = (xs[k] - x) ** 2 + (ys[k] - y) ** 2 + (zs[k] - z) ** 2
         if size + n > len(columns):
             columns, values = np.concatenate((columns, columns)), np.concatenate((values, values))
-        for k in range(n):
+        for k in range(len(xs)):
             if squares[k] <= limit**2:
-                columns[size], values[size] = k, np.sqrt(squares[k])
-                covered[k] |= values[size] <= spacing
+                columns[size], values[size] = order[low + k], np.sqrt(squares[k])
+                covered[columns[size]] |= values[size] <= spacing
                 size += 1
         centres[count], pointers[count + 1] = centre, size
         count += 1
@@ -93,8 +98,9 @@ def cover_straight(parts: list[np.ndarray], spacing: float, limit: float) -> tup
     centres: list[np.ndarray] = []
     blocks, first = [], 0
     for part in filter(len, parts):
-        points = np.ascontiguousarray(part.T, np.float32)
-        own, *distances = _cover_straight(points, float(spacing), float(max(spacing, limit)))
+        order, reach = np.argsort(part[:, 1]), float(max(spacing, limit, 1e-6))
+        points = np.ascontiguousarray(part[order].T, np.float32)
+        own, *distances = _cover_straight(points, order, np.argsort(order), float(spacing), reach)
         distances[1] += first
         shape = len(own), sum(map(len, parts))
         blocks.append(sparse.csr_array(tuple(distances), shape=shape))
