@@ -57,7 +57,7 @@ class BlockSolver(PlainSolver):
                 filters = make_filters(ahead, 0, units, coast.maps)
                 return filters, Diagnostics(True, (), coast.prior, len(values))
 
-        solution = self._search(values, rates, mapper) if searching else None
+        solution = self._search(values, mapper) if searching else None
         sites = np.zeros((2, *rates.shape), np.float32)
         if solution is not None:
             sites[:] = solution.tau, solution.nu
@@ -72,14 +72,18 @@ class BlockSolver(PlainSolver):
         self._coast = Coast(block, diagnostics.prior)
         return make_filters(block, first, units, self._coast.maps), diagnostics
 
-    def _search(self, values: np.ndarray, rates: np.ndarray, mapper: Callable) -> Solution:
-        """Run EP. It trusts the leadfield, so each temporal mode's error is scaled to noise."""
+    def _search(self, values: np.ndarray, mapper: Callable) -> Solution:
+        """Run EP. It trusts the leadfield, so each temporal mode's error is scaled to noise.
+
+        It takes no lift, so that a clear source starts from the same place whatever a map says.
+        """
         dictionary, flat = self.model.dictionary, np.hstack(list(values))
         fields, sizes, courses = np.linalg.svd(flat, full_matrices=False)
         error = TYPICAL_ERROR if self._pinned.error is None else self._pinned.error
         power = error * np.median(dictionary.error) * dictionary.power(fields.T) * sizes**2
         flat = (fields * sizes / np.sqrt(1 + power)) @ courses
         values = flat.reshape(len(flat), len(values), -1).swapaxes(0, 1)
+        rates = np.full((len(values), len(dictionary.origins)), self.model.rate, np.float32)
         return self._run_ep(dictionary.design, values, self._slabs(values), rates, mapper)
 
     def _block(
