@@ -84,13 +84,16 @@ def frame_covariances(dictionary: Dictionary, noise: Noise, sources: list[Source
     local = (noise.local * s.confidence * s.energy / noise.scale.shape[1] for s in sources)
     total = np.array([noise.background, *local]).T @ shapes.reshape(len(shapes), -1)
     total[:, :: shapes.shape[1] + 1] += frame_variances(dictionary, noise, sources)
-    total = total.reshape(-1, *shapes.shape[1:])
-    if sources:  # An error along a source's own pattern would only be another amplitude.
-        patterns = np.array([source.pattern for source in sources])
-        along = np.array([error_power(noise, source) for source in sources])
-        along /= patterns**2 @ (1 / dictionary.error) + 1e-30
-        total -= (along[:, :, None] * patterns).transpose(1, 2, 0) @ patterns.swapaxes(0, 1)
-    return total
+    return total.reshape(-1, *shapes.shape[1:])
+
+
+def along_patterns(dictionary: Dictionary, noise: Noise, sources: list[Source]) -> np.ndarray:
+    """Give the part of those covariances that only changes the sources' amplitudes."""
+    shape = len(sources), len(noise.scale), len(dictionary.error)
+    patterns = np.reshape([source.pattern for source in sources], shape)
+    along = np.reshape([error_power(noise, source) for source in sources], shape[:2])
+    along /= patterns**2 @ (1 / dictionary.error) + 1e-30
+    return (along[:, :, None] * patterns).transpose(1, 2, 0) @ patterns.swapaxes(0, 1)
 
 
 def background_step(inverse: np.ndarray, solved: np.ndarray, background: np.ndarray) -> np.ndarray:

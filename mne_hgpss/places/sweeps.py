@@ -18,7 +18,14 @@ from .existence import (
     log_odds_of_response,
     stated_confidences,
 )
-from .nuisance import Noise, background_step, error_power, frame_covariances, frame_variances
+from .nuisance import (
+    Noise,
+    along_patterns,
+    background_step,
+    error_power,
+    frame_covariances,
+    frame_variances,
+)
 from .placing import weigh_places
 from .seeds import APART, SURPRISE, WORTH, Seed, from_channels, from_residual
 from .source import Source, new_source
@@ -168,7 +175,9 @@ class Block:
         """Fit the amplitudes; with ``renew``, under the present sources' errors."""
         sources, data = self.sources, self.data
         if renew:
-            self.inverse = np.linalg.inv(frame_covariances(self.dictionary, self.noise, sources))
+            self.covariance = frame_covariances(self.dictionary, self.noise, sources)
+            along = along_patterns(self.dictionary, self.noise, sources)
+            self.inverse = np.linalg.inv(self.covariance - along)
             self._erring = self._error_factors(data)
         log_odds = [
             self.activation.log_odds_near(source.around.nodes) + EXISTING + erring

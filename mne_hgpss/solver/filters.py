@@ -66,10 +66,7 @@ def make_filters(block: Block, first: int, units: np.ndarray, held: dict[int, Ma
         profiles, readers = profiles[rows], fit.filters[frame, present]
         # What the patches leave is spread by minimum norm: near them, and over the background.
         fields = np.tensordot(dictionary.gain[rows], profiles, ((0, 1), (0, 1)))
-        inverse = block.inverse[frame]
-        if spill[frame] > 0:
-            widened = np.eye(n_sensors) + spill[frame] * inverse @ dictionary.background
-            inverse = np.linalg.solve(widened, inverse)
+        inverse = np.linalg.inv(block.covariance[frame] + spill[frame] * dictionary.background)
         spread = inverse - inverse @ fields @ readers
         # No recording excludes a background as strong as its noise.
         floor = n_components * np.maximum(weights, dictionary.background_weights)

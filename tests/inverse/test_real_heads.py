@@ -41,6 +41,22 @@ def test_a_cleaner_response_brings_no_false_source(scene, full_forward, snr, mod
     assert np.linalg.norm(places[0] - full_forward["source_rr"][source]) < rows[0].radius < 0.035
 
 
+def test_a_clean_response_is_predicted_at_its_own_size_in_brain_like_noise(scene, full_forward):
+    gain = lab.normal_gain(full_forward)
+    gain = gain - gain.mean(axis=0)
+    cov = scene.cov.copy()
+    cov["data"] = gain @ gain.T / np.sum(gain**2) * cov.data.trace() + 0.02 * cov.data
+    sizes = []
+    for source in np.argsort(-abs(gain).max(axis=0))[:400:50]:  # the sharpest fields
+        signal = np.outer(gain[:, source] / gain[:, source].std(), lab.burst()) * lab.NOISE["eeg"]
+        evoked = lab.with_data(
+            scene.evoked, 20 * signal + lab.draw(cov, lab.N_TIMES) / lab.NAVE**0.5
+        )
+        left = apply_hgpss_inverse(evoked, full_forward, cov, return_residual=True)[1].data
+        sizes.append(abs(np.vdot(left, signal) / np.vdot(evoked.data, signal)))
+    assert np.mean(sizes) < 0.035
+
+
 def test_a_weak_source_shows_beside_a_strong_one(scene, full_forward):
     sources = [nearest(full_forward, place) for place in (lab.TARGET, (0.04, -0.04, 0.07))]
     moments = np.zeros((full_forward["nsource"], 3, lab.N_TIMES))
