@@ -39,7 +39,7 @@ def make_filters(block: Block, first: int, units: np.ndarray, held: dict[int, Ma
     ``held`` has the maps of sources that have not moved, by name; it takes in the last frame's.
     """
     dictionary, noise, sources, fit = block.dictionary, block.noise, block.sources, block.fit
-    (n_sources, n_components, n_sensors), dtype = dictionary.gain.shape, dictionary.gain.dtype
+    (n_sources, n_components, _), dtype = dictionary.gain.shape, dictionary.gain.dtype
     maps = [_maps(block, k, first, held) for k in range(len(sources))]
     # What the sources leave of a loud response is broad activity, which is shown as a blur.
     unit_power = 1 / np.vdot(dictionary.channel_power, dictionary.background)
