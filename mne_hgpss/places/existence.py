@@ -14,7 +14,7 @@ SURVIVAL = 0.7  # chance that a source lasts another frame
 GAP = 0.1  # chance that it is off in a frame of its life, as at a zero crossing
 SLOW = 0.2  # in a slow source, each of a frame's values has this share of the last one's variance
 RARE = 5.0  # log odds against a source that shows more in its error than in its field
-DOUBTFUL = 6.0  # log odds at which half of the sources on real data are bursts of ongoing activity
+DOUBTFUL = 5.0  # log odds at which half of the sources on real data are bursts of ongoing activity
 CLEAR = 10.0  # log odds for a source that real background EEG reaches about one time in twenty
 LOUD = 11.0  # power at the channels, over the noise's, that it reaches less often still
 
