@@ -103,6 +103,16 @@ def test_background_eeg_raises_at_most_one_alarm_in_ten(task):
     assert alarms <= 1
 
 
+def test_background_eeg_raises_few_alarms_without_a_covariance(task):
+    rng, alarms = np.random.default_rng(1), 0
+    for _ in range(20):
+        onsets = np.sort(rng.choice(np.arange(100, task.n_times - 100), 60, replace=False))
+        epochs, head = trials(task, np.c_[onsets, 0 * onsets, np.ones_like(onsets)], tmax=0.4)
+        head = Head(head.info, head.forward, None)
+        alarms += bool(len(hgpss(Problem(epochs.average(), head, (0, 0.4), ())).table))
+    assert alarms <= 2
+
+
 @pytest.fixture(scope="module")
 def sample_meg(data_dir):
     averages = mne.read_evokeds(data_dir / "sample/audvis-ave.fif.gz", baseline=(None, 0))

@@ -83,7 +83,7 @@ def measure(setup: str, seeds: list[int]) -> dict[str, dict]:
 
 def main() -> None:
     """Print a table for each setup."""
-    options = read_options(__doc__, ["hgpss"], setups=SETUPS, seeds=range(10))
+    options = read_options(__doc__, ["hgpss"], setups=SETUPS, seeds=range(30))
     for setup in options.setups:
         print_table(f"Prior map, {setup}", measure(setup, options.seeds))
 

@@ -14,8 +14,8 @@ MIN_BASELINE = 10  # samples before time zero
 AMPLE = 20  # samples a channel, from which the sample covariance needs no help
 OVERSAMPLING = 3  # samples to an independent one, as after a usual low-pass
 SHRUNK = 100  # samples a channel that a shrunk estimate counts as, so that it is not shrunk again
-SMOOTHING = 2.0  # neighbouring modes of the leadfield hold about as much noise
-GUESS = 0.15  # s; an average's baseline of this length sees half of the noise that follows it
+SMOOTHING = 3.5  # neighbouring modes of the leadfield hold about as much noise
+GUESS = 0.5  # s; one average's baseline of this length is taken to see half of the noise after it
 MIN_NOISE = 1e-3  # of the data's variance, so that noise-free data still get a covariance
 
 
