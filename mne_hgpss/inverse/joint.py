@@ -9,7 +9,7 @@ from ..sensors.recording import Recording
 from ..solver.block import make_solver
 from ..solver.diagnostics import Diagnostics
 from ..solver.filters import Filter
-from ..solver.frames import MODES, Modes, NoiseSpectrum, cut, limit
+from ..solver.frames import MODES, Modes, NoiseSpectrum, counted_once, cut, limit
 from ..solver.model import Model
 from ..solver.threads import own_threads
 from .stretch import block_lengths
@@ -62,6 +62,8 @@ def _fit(model: Model, recording: Recording, mode: str) -> tuple[list[Filter], D
                 count = spectrum.independence / (1 / samples + 1 / model.sensors.nfree)
                 patterns = _varying_patterns(scatter[block], count)
                 modes = limit(modes._replace(values=np.dstack([modes.values, patterns])))
+            if block[-1] == len(mean) - 1:
+                modes = counted_once(modes, recording.n_times, model.frame_samples)
             fitted, run = solver.fit(modes, mapper)
             filters, diagnostics = filters + fitted, run.merged(diagnostics)
     return filters, diagnostics

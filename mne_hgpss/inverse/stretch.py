@@ -13,7 +13,7 @@ from ..results.estimates import Output, Piece
 from ..solver.block import make_solver
 from ..solver.diagnostics import Diagnostics
 from ..solver.filters import Filter
-from ..solver.frames import NoiseSpectrum, cut
+from ..solver.frames import NoiseSpectrum, counted_once, cut
 from ..solver.model import Model
 from ..solver.threads import own_threads
 
@@ -79,6 +79,7 @@ class Stretch:
             with own_threads(self.threads and self._frames > 3) as mapper:
                 white = np.sqrt(self.nave) * model.whitener @ self._buffer[:, :fit_to]
                 modes = self._spectrum.modes(cut(white, length)[done:])
+                modes = counted_once(modes, fit_to, length)
                 fitted, self._diagnostics = self._solver.fit(modes, mapper)
             filters = filters + fitted
         offset, first = done * (length - length // 2), self.emitted

@@ -28,6 +28,17 @@ def cut(data: np.ndarray, length: int) -> np.ndarray:
     return data[:, starts[:, None] + np.arange(length)].swapaxes(0, 1)
 
 
+def counted_once(modes: Modes, n_samples: int, length: int) -> Modes:
+    """Raise the noise of the last two frames of ``n_samples`` by as much as they overlap.
+
+    A burst of noise that both hold would otherwise have twice the evidence.
+    """
+    shares = np.ones(len(modes.units))
+    if n_samples > length:
+        shares[-2:] = 1 - (-n_samples % length) / (2 * length)
+    return Modes(modes.values * np.sqrt(shares)[:, None, None], modes.units / shares)
+
+
 def limit(modes: Modes) -> Modes:
     """Raise the noise of frames whose signal-to-noise ratio is beyond belief."""
     values, units = modes

@@ -57,6 +57,20 @@ def test_a_clean_response_is_predicted_at_its_own_size_in_brain_like_noise(scene
     assert np.mean(sizes) < 0.035
 
 
+def test_one_sample_more_does_not_count_the_last_frame_twice(scene, operator):
+    field, gains = lab.unit_field(scene.forward, scene.cov)[1], []
+    for seed, size in enumerate(np.linspace(0.3, 0.7, 16)):
+        data = lab.draw(scene.cov, 5 * lab.FRAME + 1, seed=seed)
+        data[:, 4 * lab.FRAME :] += size * field[:, None]
+        sure = []
+        for part in data[:, :-1], data:
+            evoked = mne.EvokedArray(part, scene.evoked.info)
+            sightings = operator.apply(evoked, return_posterior=True)[1].sightings
+            sure.append(max((each["confidence"] for each in sightings), default=0))
+        gains.append(sure[1] - sure[0])
+    assert abs(np.mean(gains)) < 0.15
+
+
 def test_a_weak_source_shows_beside_a_strong_one(scene, full_forward):
     sources = [nearest(full_forward, place) for place in (lab.TARGET, (0.04, -0.04, 0.07))]
     moments = np.zeros((full_forward["nsource"], 3, lab.N_TIMES))
