@@ -15,7 +15,7 @@ AMPLE = 20  # samples a channel, from which the sample covariance needs no help
 OVERSAMPLING = 3  # samples to an independent one, as after a usual low-pass
 SHRUNK = 100  # samples a channel that a shrunk estimate counts as, so that it is not shrunk again
 SMOOTHING = 3.5  # neighbouring modes of the leadfield hold about as much noise
-GUESS = 0.5  # s; one average's baseline of this length is taken to see half of the noise after it
+GUESS = 0.5  # s; slow noise that a baseline misses grows with the time after it, up to this
 MIN_NOISE = 1e-3  # of the data's variance, so that noise-free data still get a covariance
 
 
@@ -83,7 +83,7 @@ def estimate_noise(
         white = np.diag(_white_level(matrix, types, False))
         target = white if gain is None else _brain_like(matrix, types, gain)
         matrix = (1 - share) * matrix + share * target
-        matrix *= 1 + GUESS * recording.sfreq / count
+        matrix *= 1 + min(recording.n_times - stop, GUESS * recording.sfreq) / count
         logger.info(
             f"No noise covariance was given, so it was guessed from {count} samples before time "
             f"zero, shrunk by {share:.0%} towards ongoing brain activity."

@@ -91,4 +91,4 @@ def test_ample_baseline_gives_the_covariance_of_a_single_trial(scene):
     epochs = mne.EpochsArray(data, scene.evoked.info, tmin=lab.TMIN)
     lab.assert_same(estimate_noise(Recording(epochs), epochs.ch_names), scene.cov, 0.12)
     level = estimate_noise(Recording(epochs.average()), epochs.ch_names).data.trace()
-    assert 5 < level / scene.cov.data.trace() < 7  # 0.1 s of one average misses slow noise
+    assert 1.2 < level / scene.cov.data.trace() < 1.9  # 0.1 s of one average misses slow noise
