@@ -9,7 +9,7 @@ OLDEST = $(abspath $(VENV))-oldest
 # Quick tests that between them lean on most of what the package takes from MNE, NumPy and SciPy.
 CORE = $(addprefix tests/, files/test_bids.py files/test_stretches.py files/test_triggers.py \
 	files/test_vendors.py inverse/test_operator.py regression/test_arrays.py \
-	sensors/test_rank.py sensors/test_sensor_types.py stored template/test_template_forward.py)
+	stored template/test_template_forward.py)
 
 .PHONY: demo test test-oldest lint docs
 
