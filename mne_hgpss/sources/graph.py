@@ -127,15 +127,18 @@ def _cover(
         n_seen, head, tail = 1, 0, 1
         while head != tail:
             here = queue[head]
-            queued[here], head, so_far = False, head + 1 if head < n else 0, distance[here]
+            so_far = distance[here]
+            queued[here] = False
+            head = head + 1 if head < n else 0
             for edge in range(starts[here], starts[here + 1]):
                 there, through = ends[edge], so_far + lengths[edge]
                 if through < min(distance[there], beyond):
-                    seen[n_seen] = there
+                    # Write to each list's spare slot, and keep it only if new: branches cost more.
+                    seen[n_seen] = queue[tail] = there
                     n_seen += distance[there] == np.inf
-                    distance[there], queue[tail] = through, there
                     tail += not queued[there]
-                    queued[there], tail = True, tail if tail <= n else 0
+                    tail = tail if tail <= n else 0
+                    distance[there], queued[there] = through, True
         if size + n_seen > len(columns):
             columns, values = np.concatenate((columns, columns)), np.concatenate((values, values))
         for k in range(n_seen):
