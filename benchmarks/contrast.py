@@ -13,10 +13,10 @@ from scipy import stats
 from scipy.ndimage import gaussian_filter1d
 
 from mne_hgpss import apply_hgpss_group, make_template_forward
-from mne_hgpss.cli.study.clusters import LEVEL, aligned, find_clusters, neighbours
 from mne_hgpss.results.anatomy import Anatomy
 from mne_hgpss.sources.signs import conventions
 from mne_hgpss.sources.space import forward_normals
+from mne_hgpss.study.clusters import LEVEL, aligned, find_clusters, neighbours
 
 from .study import BRAIN_NOISE, SCATTER, SENSOR_NOISE
 from .tables import table

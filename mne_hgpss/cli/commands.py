@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from .._version import __version__
 from ..files.settings import RecordingError, Settings
-from .study.arguments import add_group, run_group
+from .group import add_group, run_group
 
 FAILED, MISUSED, INTERRUPTED = 1, 2, 130  # Exit statuses, as shells expect them.
 

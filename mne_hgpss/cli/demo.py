@@ -9,8 +9,8 @@ from ..inverse.apply import apply_hgpss_inverse
 from ..results.anatomy import Anatomy
 from ..results.units import MILLI
 from ..simulation import Patch, simulate_eeg
+from ..study.output.writing import save_estimate, staged
 from ..viz.figures import snapshots
-from .writing import save_estimate, staged
 
 # Up the left hemisphere's side, from the back of the temporal lobe towards the frontal lobe.
 SOURCE = Patch(
@@ -35,6 +35,8 @@ def demo(out: Path) -> None:
         save_estimate(truth, folder / "truth")
         figure = snapshots({"Truth": truth, "Estimate": stc}, anatomy, TIMES, None, {}, False)
         figure.savefig(folder / PICTURE, dpi=DPI)
+        written = sorted(file.name for file in folder.iterdir())
+    print(f"\nWrote to {out}: {', '.join(written)}")
 
 
 def _closeness(stc: mne.SourceEstimate, truth: mne.SourceEstimate, positions: np.ndarray) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from ..template import template_subjects_dir
 from ..template.forward import forward_and_assumptions
 from ..template.names import listing
-from .rejection import LIMITS
+from .artefacts.rejection import LIMITS
 from .segments import Instance
 from .settings import RecordingError, Settings
 from .stretches import Span, stretches

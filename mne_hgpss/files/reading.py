@@ -10,13 +10,14 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from .._notes import Note, as_notes, caution, prefixed
 from ..template.names import InputWarning
 from . import averaging
-from .bids import apply_sidecars
+from .artefacts.rejection import check_neighbours, reject_artefacts
+from .bids.sidecars import apply_sidecars
 from .cleaning import clean
 from .events import select
 from .formats import main_file, read_covariance, read_data, read_forward
-from .rejection import check_neighbours, reject_artefacts
 from .segments import Data, Instance
 from .settings import RecordingError, Settings
 
@@ -39,7 +40,7 @@ class Response:
         The given forward solution, or the template's.
     subjects_dir : pathlib.Path | None
         The template's anatomy, if the template is in use.
-    assumptions : list of str
+    notes : list of Note
         Every choice that was made, as sentences in the order of processing.
     versus : mne.Evoked | None
         The response to compare it with, on the same channels and times.
@@ -49,7 +50,7 @@ class Response:
     noise_cov: mne.Covariance | None
     forward: mne.Forward
     subjects_dir: Path | None
-    assumptions: list[str]
+    notes: list[Note]
     versus: mne.Evoked | None = None
 
 
@@ -66,7 +67,7 @@ def load_recording(path: str | os.PathLike, settings: Settings | None = None) ->
     Returns
     -------
     recording : Response
-        The solver's inputs. Nothing is printed: MNE's warnings are among the assumptions.
+        The solver's inputs. Nothing is printed: MNE's warnings are among the notes.
 
     Raises
     ------
@@ -96,20 +97,20 @@ def load_recording(path: str | os.PathLike, settings: Settings | None = None) ->
             versus = _checked_against(evoked, others[0]) if others else None
     if noise_cov is None and not averaging.has_baseline(evoked):
         notes.append("The window has no baseline to show the noise: give --cov if you can.")
-    return Response(evoked, noise_cov, forward, subjects_dir, list(dict.fromkeys(notes)), versus)
+    return Response(evoked, noise_cov, forward, subjects_dir, as_notes(notes), versus)
 
 
 @contextmanager
 def noting() -> Iterator[list[str]]:
-    """Give a list for assumptions, to which the block's warnings are added. Nothing is printed."""
+    """Give a list for notes, to which the block's warnings are added. Nothing is printed."""
     notes: list[str] = []
     with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
         warnings.simplefilter("always", RuntimeWarning)
         warnings.filterwarnings("ignore", ".*naming conventions")
         yield notes
     for warning in caught:
-        who = "Warning" if warning.category is InputWarning else "MNE warned"
-        notes.append(f"{who}: {' '.join(str(warning.message).split()).rstrip('.')}.")
+        text = " ".join(str(warning.message).split()).rstrip(".") + "."
+        notes.append(caution(text) if warning.category is InputWarning else f"MNE warned: {text}")
 
 
 @contextmanager
@@ -155,7 +156,10 @@ def _comparable_trials(
     said: list[list[str]] = [[] for _ in names]
     trials = [good_trials(*each, settings, own) for each, own in zip(chosen, said, strict=True)]
     for name, own in zip(names, said, strict=True):
-        notes += [note if all(note in s for s in said) else f"For '{name}': {note}" for note in own]
+        notes += [
+            note if all(note in s for s in said) else prefixed(f"For '{name}'", note)
+            for note in own
+        ]
     common = [name for name in trials[0].ch_names if name in trials[-1].ch_names]
     return [each if each.ch_names == common else each.pick(common) for each in trials]
 
@@ -178,8 +182,10 @@ def _average(
         evoked.comment = name
     if "eeg" in evoked and (swing := np.median(np.ptp(evoked.get_data("eeg"), axis=1))) > MAX_EEG:
         notes.append(
-            f"Warning: the EEG swings by {swing:.2g} V. If the file has µV where V belong, the "
-            "estimate is a million times too large."
+            caution(
+                f"The EEG swings by {swing:.2g} V. If the file has µV where V belong, the "
+                "estimate is a million times too large."
+            )
         )
     averaging.crop_window(evoked, settings, continuous, notes)
     return evoked

@@ -5,6 +5,7 @@ import numpy as np
 from mne.io.constants import FIFF
 from mne.transforms import Transform, apply_trans
 
+from .._notes import Note
 from .head import CENTRE, onto_scalp
 from .subject import SUBJECT, template_subjects_dir
 
@@ -57,7 +58,9 @@ def fit_template(info: mne.Info) -> tuple[Transform, str]:
             f"which lie a median of {1e3 * error:.0f} mm from its scalp"
         )
     _check_sensors(info, _to_head(coreg))
-    return _to_head(coreg), f"The template was scaled by {coreg.scale[0]:.2f} to fit {how}."
+    note = f"The template was scaled by {coreg.scale[0]:.2f} to fit {how}."
+    # A source's radius does not allow for a fit by the fiducials alone.
+    return _to_head(coreg), Note(note, bool(is_upper.sum() < MIN_SHAPE_POINTS))
 
 
 def scale_of(to_head: Transform) -> float:

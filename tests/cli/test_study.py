@@ -11,12 +11,13 @@ import numpy as np
 import pytest
 
 from benchmarks.study import SOURCES, write_study
-from mne_hgpss.cli.study import pipeline, store
-from mne_hgpss.cli.study.dataset import checksums, find_people
-from mne_hgpss.cli.study.pooling import common_times, on_times, pool_person, study_rate
 from mne_hgpss.files.reading import RecordingError, Settings
 from mne_hgpss.inverse.group import ROUNDS
 from mne_hgpss.inverse.people import Person
+from mne_hgpss.study import pipeline
+from mne_hgpss.study.output import store
+from mne_hgpss.study.people.dataset import checksums, find_people
+from mne_hgpss.study.people.pooling import common_times, on_times, pool_person, study_rate
 from tests.cli.test_commands import failure, run
 from tests.viz.test_report import NAME, browse
 

@@ -36,7 +36,7 @@ def test_channels_and_events_are_used_and_logged(path):
     assert set(NAMES) - set(found.evoked.ch_names) == {"Fp1", "C4"}
     assert found.evoked.nave == len(EVENTS)
     for fact in ("channels.tsv marks as bad C4", "4 events come from"):
-        assert fact in " ".join(found.assumptions)
+        assert fact in " ".join(found.notes)
 
 
 def test_the_table_s_times_win_and_its_bad_spans_and_cuts_count(path):

@@ -116,15 +116,16 @@ def test_another_file_may_differ_in_rate_order_and_bad_channels(load):
     other.info["bads"], other[1, :] = ["O2"], 0.01
     found = load(recording(), other)
     assert rhythm(found) == pytest.approx([0, 1], abs=0.02)
-    assert found.reference.ch_names == NAMES[:-2] and "flat: O1" in str(found.assumptions)
-    assert "Warning" not in str(found.assumptions)
+    assert found.reference.ch_names == NAMES[:-2] and "flat: O1" in str(found.notes)
+    assert not any(note.warning for note in found.notes)
 
 
 def test_unlike_cleaning_is_a_warning_and_another_reference_is_none(load):
     raw, other = recording(), recording(seed=1)
-    assert "Warning" not in str(load(raw, other.copy().set_eeg_reference(["O1"])).assumptions)
+    notes = load(raw, other.copy().set_eeg_reference(["O1"])).notes
+    assert not any(note.warning for note in notes)
     other[0, :] = other.get_data([1, 2]).mean(axis=0)
-    assert "cleaned differently" in str(load(raw, other).assumptions)
+    assert "cleaned differently" in str(load(raw, other).notes)
     with pytest.raises(RecordingError, match="same units"):
         load(raw, other.apply_function(lambda x: 1e6 * x))
 

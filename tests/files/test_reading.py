@@ -69,7 +69,7 @@ def test_lab_file_matches_a_lab_script(recording, epochs):
     assert_close(recording.noise_cov.data, mne.compute_covariance(expected, tmax=0).data, 1e-9)
     assert (recording.subjects_dir / "fsaverage/surf/lh.white").exists()
     for fact in ("EOG1, EOG2", "10-05", "30 Hz", f"{len(expected)} of 80", "200 µV", "baseline"):
-        assert fact in " ".join(recording.assumptions)
+        assert fact in " ".join(recording.notes)
 
 
 @pytest.mark.parametrize(
@@ -189,8 +189,8 @@ def test_complex_data_and_current_source_density(epochs, tmp_path):
 def test_microvolts_saved_as_volts(raw, recording, tmp_path):
     raw.copy().apply_function(lambda x: 1e6 * x).save(tmp_path / "raw.fif")
     found = load_recording(tmp_path / "raw.fif", SQUARE)
-    assert "µV where V belong" in " ".join(found.assumptions)
-    assert "Warning" not in " ".join(recording.assumptions)
+    assert "µV where V belong" in " ".join(found.notes)
+    assert not any(note.warning for note in recording.notes)
 
 
 def test_a_late_window_keeps_its_baseline(original, recording):
@@ -239,7 +239,7 @@ def test_two_conditions_are_each_what_they_are_alone(exports, name):
         assert (found.comment, found.nave) == (expected.evoked.comment, expected.evoked.nave)
         assert_close(found.data, expected.evoked.data, 1e-9)
     assert_close(both.noise_cov.data, (alone[0].noise_cov + alone[1].noise_cov).data, 1e-9)
-    assert any(note.startswith("For 'rt'") for note in both.assumptions)
+    assert any(note.startswith("For 'rt'") for note in both.notes)
     assert "same trials" in refusal(exports / name, event="rt", versus="RT")
 
 

@@ -92,7 +92,7 @@ def test_no_filter_or_trial_runs_across_a_cut(tmp_path):
     np.testing.assert_allclose(found.evoked.data, expected.average().data, atol=1e-8)
     cov = mne.compute_covariance(expected.set_eeg_reference([]), tmax=0).data
     np.testing.assert_allclose(found.noise_cov.data, cov, atol=1e-3 * cov.max())
-    assert "2 continuous stretches" in " ".join(found.assumptions)
+    assert "2 continuous stretches" in " ".join(found.notes)
 
 
 @pytest.mark.parametrize("fill", [np.nan, 1.0], ids=["NaN", "a volt"])

@@ -6,7 +6,7 @@ import mne
 import numpy as np
 import pytest
 
-from mne_hgpss.cli.writing import staged
+from mne_hgpss.study.output.writing import staged
 from mne_hgpss.template import cache, make_template_forward, template_subjects_dir
 from mne_hgpss.template.names import builtin_montage
 

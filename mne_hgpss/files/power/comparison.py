@@ -7,11 +7,12 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from ..._notes import Note, as_notes, caution
 from ...template.names import listing
+from ..artefacts.rejection import check_likeness
 from ..cleaning import choose_channels
 from ..formats import main_file, read_covariance, read_forward
 from ..reading import MAX_EEG, blaming, noting, open_recording
-from ..rejection import check_likeness
 from ..segments import Data
 from ..settings import RecordingError, Settings
 from .welch import BandPower, band_power, screened, segmented
@@ -33,7 +34,7 @@ class Comparison:
     infos: list[mne.Info]  # Each condition's. The first has just the channels in use.
     forward: mne.Forward
     subjects_dir: Path | None
-    assumptions: list[str]
+    notes: list[Note]
 
     @property
     def kinds(self) -> np.ndarray:
@@ -80,8 +81,7 @@ def load_power(path: str | os.PathLike, settings: Settings) -> Comparison:
             check_likeness(cov.data, names, forward, notes)
         reference = others[0] if others else _noise(cov, kinds, given, settings, notes)
     infos = [info, *(each.inst.info for each in conditions[1:])]
-    notes = list(dict.fromkeys(notes))
-    return Comparison(band, powers, reference, infos, forward, subjects_dir, notes)
+    return Comparison(band, powers, reference, infos, forward, subjects_dir, as_notes(notes))
 
 
 def _other_file(path: Path, settings: Settings) -> Path | None:
@@ -123,8 +123,10 @@ def _conditions(
         )
     if low >= info["lowpass"] or high <= info["highpass"]:
         notes.append(
-            f"Warning: the header of '{name}' says that it was filtered to {info['highpass']:g} to "
-            f"{info['lowpass']:g} Hz, which leaves little of the band. Look at the spectrum."
+            caution(
+                f"The header of '{name}' says that it was filtered to {info['highpass']:g} to "
+                f"{info['lowpass']:g} Hz, which leaves little of the band. Look at the spectrum."
+            )
         )
     return found
 
@@ -160,7 +162,7 @@ def _check_overlap(conditions: list[Condition], notes: list[str]) -> None:
     if share > SAME or first.name == last.name:
         raise RecordingError(f"{common}. Give another --versus, or a shorter window with --tmax.")
     if share > OVERLAP:
-        notes.append(f"Warning: {common}, which hides a change. Shorten the window with --tmax.")
+        notes.append(caution(f"{common}, which hides a change. Shorten the window with --tmax."))
 
 
 def _check_powers(
@@ -178,8 +180,10 @@ def _check_powers(
         levels.append(np.median(power.spectrum.sum(axis=1)) * power.frequencies[1])
         if set(kinds) == {"eeg"} and np.sqrt(levels[-1]) > MAX_EEG:
             notes.append(
-                f"Warning: the EEG of '{name}' swings by {np.sqrt(levels[-1]):.2g} V. If the file "
-                "has µV where V belong, the power is a million million times too large."
+                caution(
+                    f"The EEG of '{name}' swings by {np.sqrt(levels[-1]):.2g} V. If the file "
+                    "has µV where V belong, the power is a million million times too large."
+                )
             )
     if max(levels) > OTHER_UNITS * min(levels):
         raise RecordingError(
@@ -188,9 +192,11 @@ def _check_powers(
         )
     if ranks[0] != ranks[-1]:
         notes.append(
-            f"Warning: the two have {ranks[0]} and {ranks[-1]} independent signals, so they seem "
-            "to have been cleaned differently, as by ICA or interpolation. What was removed from "
-            "only one may show as a change. Clean both alike."
+            caution(
+                f"The two have {ranks[0]} and {ranks[-1]} independent signals, so they seem to "
+                "have been cleaned differently, as by ICA or interpolation. What was removed from "
+                "only one may show as a change. Clean both alike."
+            )
         )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft, signal
 
 from ...template.names import listing
-from ..rejection import LIMITS, MICROVOLT, broken_channels, rule_in_words
+from ..artefacts.rejection import LIMITS, MICROVOLT, broken_channels, rule_in_words
 from ..settings import RecordingError
 from .windows import Condition
 

@@ -6,14 +6,15 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from ..files.reading import Response
-from ..inverse.apply import apply_hgpss_inverse
-from ..results.anatomy import Anatomy
-from ..results.courses import Courses, region_courses
-from ..results.posterior import Posterior
-from ..results.scene import Scene
-from ..viz.misfit import Misfit
-from .remarks import remarks, split_warnings
+from ..._notes import split_warnings
+from ...files.reading import Response
+from ...inverse.apply import apply_hgpss_inverse
+from ...results.anatomy import Anatomy
+from ...results.courses import Courses, region_courses
+from ...results.posterior import Posterior
+from ...results.scene import Scene
+from ...viz.misfit import Misfit
+from ..remarks import remarks
 
 UNNAMED = "response"
 

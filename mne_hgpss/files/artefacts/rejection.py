@@ -6,7 +6,8 @@ from itertools import compress
 import mne
 import numpy as np
 
-from .settings import RecordingError
+from ..._notes import caution
+from ..settings import RecordingError
 
 MICROVOLT = 1e-6  # V
 # Peak to peak, in V, T and T/m. Large blinks and jumps exceed these; brain activity does not.
@@ -103,6 +104,8 @@ def check_likeness(
     rank = np.median(ranks[np.arange(len(cov)), likeness.argmax(axis=1)]) / len(cov)
     if np.median(likeness.max(axis=1)) > MIN_LIKENESS and rank > MAX_LIKEST_RANK:
         notes.append(
-            "Warning: the channels whose EEG is most alike are not neighbours on the head, so the "
-            "names or the montage seem to be in another order than the data. Check them."
+            caution(
+                "The channels whose EEG is most alike are not neighbours on the head, so the "
+                "names or the montage seem to be in another order than the data. Check them."
+            )
         )

@@ -7,10 +7,10 @@ import pytest
 from scipy import sparse
 
 from mne_hgpss import apply_hgpss_group
-from mne_hgpss.cli.study.clusters import aligned, find_clusters, neighbours
-from mne_hgpss.cli.study.contrast import Contrast
-from mne_hgpss.cli.study.tables import write_clusters
 from mne_hgpss.results.anatomy import Anatomy
+from mne_hgpss.study.clusters import aligned, find_clusters, neighbours
+from mne_hgpss.study.contrast import Contrast
+from mne_hgpss.study.output.tables import write_clusters
 from tests import lab
 
 NAVES = 20, 80

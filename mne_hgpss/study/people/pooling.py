@@ -8,6 +8,7 @@ import mne
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from ..._notes import Note, prefixed
 from ...files.events import select
 from ...files.reading import Response, load_recording, noting, open_recording
 from ...files.settings import RecordingError, Settings
@@ -43,18 +44,17 @@ def pool_person(paths: list[Path], settings: Settings) -> Pooled:
     lacks: dict[str, RecordingError] = {}
     for path in paths:
         response, absent = _read_run(path, names, settings)
-        unused = "Warning: " * (response is None)
-        notes += [f"{unused}The run {path.name} has no event '{name}'." for name in absent]
+        notes += [Note(f"The run {path.name} has no event '{n}'.", not response) for n in absent]
         runs |= {} if response is None else {path.name: response}
         lacks |= absent
     for name in names:
         if not any(each.comment == name for run in runs.values() for each in _evokeds(run)):
             raise RecordingError(f"{paths[-1].name}: {lacks[name]}")
     for file, run in runs.items():
-        for note in run.assumptions:
-            shared = all(note in other.assumptions for other in runs.values())
+        for note in run.notes:
+            shared = all(note in other.notes for other in runs.values())
             named = note.startswith(stem := file.rpartition("_")[0]) or f"from {stem}" in note
-            notes.append(note if shared or named else f"In '{file}': {note}")
+            notes.append(note if shared or named else prefixed(f"In '{file}'", note))
     with noting() as said:
         pooled = _pool(list(runs.values()), names, said)
     with remarks() as checked:

@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from ..files.power.comparison import Comparison
-from ..inverse.power import apply_hgpss_cov
-from ..results.posterior import Posterior
-from ..results.scene import Scene
-from ..results.units import POWER
-from ..sensors.channels import check_head_position
-from ..viz.pages.answer import headline
-from ..viz.quality import UNITS
+from ..._notes import prefixed, split_warnings
+from ...files.power.comparison import Comparison
+from ...inverse.power import apply_hgpss_cov
+from ...results.posterior import Posterior
+from ...results.scene import Scene
+from ...results.units import POWER
+from ...sensors.channels import check_head_position
+from ...viz.pages.answer import headline
+from ...viz.quality import UNITS
+from ..remarks import remarks
 from .findings import frame_notes
-from .remarks import remarks, split_warnings
 
 RISE, FALL = "rise", "fall"
 ONGOING = (
@@ -101,7 +102,8 @@ def find_changes(comparison: Comparison, subjects_dir: Path | None, anatomy: str
         scenes[name] = Scene(-stc if name == FALL else stc, forward, posteriors[name], subjects_dir)
     for name, own in said.items():
         notes += [
-            s if all(s in each for each in said.values()) else f"For '{name}': {s}" for s in own
+            s if all(s in each for each in said.values()) else prefixed(f"For '{name}'", s)
+            for s in own
         ]
     net, *falls = scenes.values()
     if falls:

@@ -13,11 +13,12 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from ..template.montage_files import decode
-from ..template.names import listing
-from .formats import reading
-from .segments import Data, Instance, Segments, instances
-from .stretches import mark_cuts, marks_time, stretches
+from ..._notes import caution
+from ...template.montage_files import decode
+from ...template.names import listing
+from ..formats import reading
+from ..segments import Data, Instance, Segments, instances
+from ..stretches import mark_cuts, marks_time, stretches
 
 RECORDING = re.compile(r"(sub-[^_]+(?:_[^_-]+-[^_]+)*)_(eeg|meg|ieeg)\.[\w.]+")
 # BIDS's channel types. MEG and reference channels keep the file's type, and the rest are "misc".
@@ -125,6 +126,8 @@ def _apply_recording_type(raw: mne.io.BaseRaw, fields: dict, notes: list[str]) -
         mark_cuts(raw, range(0, raw.n_times, step or raw.n_times))
     if kind in ("epoched", "discontinuous") and len(stretches(raw)) == 1:
         notes.append(
-            f"Warning: the data set calls the recording {kind}, but nothing says where it is cut, "
-            "so the filter and the trials may run across a cut. Add 'boundary' events."
+            caution(
+                f"The data set calls the recording {kind}, but nothing says where it is cut, "
+                "so the filter and the trials may run across a cut. Add 'boundary' events."
+            )
         )

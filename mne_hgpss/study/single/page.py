@@ -5,14 +5,14 @@ from typing import Any
 
 import mne
 
-from ..results.courses import region_powers
-from ..viz.canvas import FADE
-from ..viz.figures import overview
-from ..viz.pages.answer import answer, contrast, reading, summary
-from ..viz.pages.parts import add_section, alerts, image, paragraph, provenance
-from ..viz.pages.report import brains, electrodes, fit, table
-from ..viz.spectrum import powers_figure, spectrum_figure
-from ..viz.traces import courses_figure, likely_regions
+from ...results.courses import region_powers
+from ...viz.canvas import FADE
+from ...viz.figures import overview
+from ...viz.pages.answer import answer, contrast, reading, summary
+from ...viz.pages.parts import add_section, alerts, image, paragraph, provenance
+from ...viz.pages.report import brains, electrodes, fit, table
+from ...viz.spectrum import powers_figure, spectrum_figure
+from ...viz.traces import courses_figure, likely_regions
 from .changes import Changes
 from .findings import Findings
 

@@ -6,15 +6,15 @@ from importlib.metadata import version
 import numpy as np
 
 from ..._version import __version__
+from ...files.artefacts.rejection import LIMITS, UNITS
 from ...files.cleaning import DEFAULT_BAND
-from ...files.rejection import LIMITS, UNITS
 from ...files.settings import Settings
 from ...results.units import MILLI, milliseconds
 from ...solver.sharing import NEAR
 from ...viz.pages.parts import bullets, paragraph
-from .clusters import FLOOR, LEVEL, N_PERMUTATIONS
-from .contrast import Contrast
-from .pooling import Pooled
+from ..clusters import FLOOR, LEVEL, N_PERMUTATIONS
+from ..contrast import Contrast
+from ..people.pooling import Pooled
 
 REFERENCES = {
     "Appelhoff et al., 2019": "MNE-BIDS: Organizing electrophysiological data into the BIDS format "

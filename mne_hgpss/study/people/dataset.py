@@ -6,6 +6,7 @@ from pathlib import Path
 
 import mne_bids
 
+from ..._notes import caution
 from ...files.formats import main_file
 from ...files.settings import RecordingError
 from ...template.names import listing
@@ -72,7 +73,7 @@ def check_runs(paths: list[Path], notes: list[str]) -> None:
                 f"{first.name} and {path.name} are the same run. Move one out of the data set."
             )
     if len(sessions := sorted({str(key[0]) for key in seen})) > 1:
-        notes.append(f"Warning: the sessions {listing(sessions)} were pooled; --session picks one.")
+        notes.append(caution(f"The sessions {listing(sessions)} were pooled; --session picks one."))
 
 
 def checksums(root: Path, paths: list[Path]) -> dict[str, str]:

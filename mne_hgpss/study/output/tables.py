@@ -13,7 +13,7 @@ from ...results.courses import HEADER, Courses
 from ...results.table import as_text
 from ...results.units import CURRENT, MILLI, NANO
 from ...viz.study.shared import Shared, region_of
-from .contrast import Contrast
+from ..contrast import Contrast
 
 REGIONS = ("person", "condition", *HEADER[1:], f"aligned ({CURRENT})")
 TIMES = ("onset (ms)", "peak (ms)", "offset (ms)")

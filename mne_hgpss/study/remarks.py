@@ -2,17 +2,17 @@
 
 import io
 import logging
-import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr
 from pathlib import Path
 
 import mne
 from mne.utils import logger
 
+from .._notes import Note, as_notes, caution, is_warning
+
 PACKAGE = Path(__file__).parents[1]
-WARNING = re.compile(r"(?:^|(?<=': ))Warning: (.)")  # First, or after the name of a condition.
 
 
 class _Collector(logging.Filter):
@@ -29,7 +29,7 @@ class _Collector(logging.Filter):
 
 @contextmanager
 def remarks() -> Iterator[list[str]]:
-    """Give a list that holds them as sentences once the block ends. Nothing is printed."""
+    """Give a list that holds them as notes once the block ends. Nothing is printed."""
     lines: list[str] = []
     logger.addFilter(collector := _Collector(lines))
     try:
@@ -42,15 +42,5 @@ def remarks() -> Iterator[list[str]]:
             yield lines
     finally:
         logger.removeFilter(collector)
-    lines += [f"Warning: {warning.message}" for warning in caught]
-    lines[:] = dict.fromkeys(f"{' '.join(line.split()).rstrip('.')}." for line in lines)
-
-
-def split_warnings(sentences: Iterable[str]) -> tuple[list[str], list[str]]:
-    """Give the plain remarks, and the warnings without that word."""
-    plain: list[str] = []
-    warned: list[str] = []
-    for sentence in sentences:
-        text, count = WARNING.subn(lambda match: match[1].upper(), sentence, count=1)
-        (warned if count else plain).append(text)
-    return plain, warned
+    said = [*lines, *(caution(str(warning.message)) for warning in caught)]
+    lines[:] = as_notes(Note(f"{' '.join(s.split()).rstrip('.')}.", is_warning(s)) for s in said)

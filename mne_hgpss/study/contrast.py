@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from ...results.table import html_table
-from ...results.units import CURRENT, MILLI, NANO, milliseconds
-from ...viz.pages.answer import _range, _region_in_words, _shares
-from ...viz.pages.parts import image, paragraph
-from ...viz.traces import MAX_REGIONS, courses_figure
+from ..results.table import html_table
+from ..results.units import CURRENT, MILLI, NANO, milliseconds
+from ..viz.pages.answer import _range, _region_in_words, _shares
+from ..viz.pages.parts import image, paragraph
+from ..viz.traces import MAX_REGIONS, courses_figure
 from .clusters import LEVEL, MIN_PEOPLE, Cluster, find_clusters, neighbours
 
 MAX_LISTED = 5  # Clusters, unless more are significant.

@@ -6,8 +6,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from ..files.settings import RecordingError
-from ..template.cache import scratch_folder
+from ...files.settings import RecordingError
+from ...template.cache import scratch_folder
 
 ENDINGS = ("-lh.stc", "-rh.stc", "-vl.stc", "-stc.h5")  # What MNE adds to an estimate's name.
 
@@ -32,7 +32,6 @@ def staged(folder: Path, estimates: Sequence[str], others: Sequence[str]) -> Ite
             with suppress(OSError):  # It was never made, or someone else has written there.
                 path.rmdir()
         raise
-    print(f"\nWrote to {folder}: {', '.join(path.name for path in moved)}")
 
 
 def save_estimate(stc: Any, stem: Path) -> None:

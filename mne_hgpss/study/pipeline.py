@@ -13,29 +13,30 @@ import mne
 import numpy as np
 from joblib import Parallel, delayed
 
-from ..._version import __version__
-from ...ep.checks import check_number
-from ...files.settings import RecordingError, Settings
-from ...inverse.group import Group, fit_group
-from ...inverse.running import JOBS, interruptible
-from ...results.courses import region_courses, region_rows
-from ...solver.choices import Choices
-from ...template import template_subjects_dir
-from ...viz.pages.parts import add_section, provenance
-from ...viz.study.member import Member
-from ...viz.study.shared import headline
-from ...viz.study.study_page import StudyPage
-from ..findings import Findings
-from ..localize import COURSES, TABLE, write_findings
-from ..remarks import remarks, split_warnings
-from ..writing import ENDINGS, save_estimate
-from . import tables
+from .._notes import split_warnings
+from .._version import __version__
+from ..ep.checks import check_number
+from ..files.settings import RecordingError, Settings
+from ..inverse.group import Group, fit_group
+from ..inverse.running import JOBS, interruptible
+from ..results.courses import region_courses, region_rows
+from ..solver.choices import Choices
+from ..template import template_subjects_dir
+from ..viz.pages.parts import add_section, provenance
+from ..viz.study.member import Member
+from ..viz.study.shared import headline
+from ..viz.study.study_page import StudyPage
 from .clusters import aligned
 from .contrast import Contrast
-from .dataset import checksum, checksums, find_people
-from .methods import methods
-from .pooling import Pooled, common_times, on_times, pool_person, study_rate
-from .store import REPORT, Store
+from .output import tables
+from .output.estimates import COURSES, TABLE, write_findings
+from .output.methods import methods
+from .output.store import REPORT, Store
+from .output.writing import ENDINGS, save_estimate
+from .people.dataset import checksum, checksums, find_people
+from .people.pooling import Pooled, common_times, on_times, pool_person, study_rate
+from .remarks import remarks
+from .single.findings import Findings
 
 PREVALENCE, CLUSTERS = "prevalence", "clusters.csv"
 OUTPUTS = (*(PREVALENCE + ending for ending in ENDINGS), TABLE, COURSES, CLUSTERS, REPORT)

@@ -7,7 +7,7 @@ import mne
 import numpy as np
 from scipy import sparse, stats
 
-from ...sources.graph import source_graph
+from ..sources.graph import source_graph
 
 LEVEL = 0.05
 MIN_PEOPLE = 6  # Five have 16 distinct flips of sign, so that no p is below 0.06.

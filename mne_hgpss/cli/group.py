@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ...files.settings import Settings
+from ..files.settings import Settings
 
 
 def add_group(parser: argparse.ArgumentParser) -> None:
@@ -25,7 +25,7 @@ def add_group(parser: argparse.ArgumentParser) -> None:
 
 def run_group(given: argparse.Namespace) -> None:
     """Run the study that they describe."""
-    from .pipeline import study  # Here, so that --help does not wait for matplotlib.
+    from ..study.pipeline import study  # Here, so that --help does not wait for matplotlib.
 
     names = "event", "versus", "montage", "tmin", "tmax", "reject"
     chosen = {name: getattr(given, name) for name in names}

@@ -12,12 +12,13 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..._notes import Note, is_warning
 from ...files.formats import read_covariance, read_forward, reading
 from ...files.settings import RecordingError
 from ...inverse.group import Found
 from ...template.names import listing
-from ..writing import _refuse_existing, _scratch
-from .pooling import Pooled
+from ..people.pooling import Pooled
+from .writing import _refuse_existing, _scratch
 
 AVERAGES, RECORD, REPORT = "averages", "inputs.json", "report.html"
 EVOKEDS, FORWARD, COVARIANCE = "pooled-ave.fif", "pooled-fwd.fif", "pooled-cov.fif"
@@ -76,7 +77,9 @@ class Store:
             mne.write_forward_solution(draft / FORWARD, pooled.forward)
             if pooled.noise_cov is not None:
                 pooled.noise_cov.save(draft / COVARIANCE)
-            self._write_record(draft, self._files[name], assumptions=pooled.notes)
+            self._write_record(
+                draft, self._files[name], notes=[(n, is_warning(n)) for n in pooled.notes]
+            )
 
     def load(self, name: str) -> Pooled:
         """Read them. Every run does, so that one that carries on gives the same results."""
@@ -84,7 +87,7 @@ class Store:
         with reading(own / EVOKEDS):
             evokeds = mne.read_evokeds(own / EVOKEDS, proj=False)
         noise_cov = read_covariance(own / COVARIANCE) if (own / COVARIANCE).exists() else None
-        notes = self._record(own)["assumptions"]
+        notes: list[str] = [Note(*each) for each in self._record(own)["notes"]]
         return Pooled(evokeds, read_forward(own / FORWARD), noise_cov, notes)
 
     def rounds(self, names: list[str]) -> list[Found]:

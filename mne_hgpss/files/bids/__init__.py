@@ -1,0 +1,1 @@
+"""What a BIDS data set says in the files beside a recording."""

@@ -1,0 +1,1 @@
+"""From a data set to each person's averages, on common times."""

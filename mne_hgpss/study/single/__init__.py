@@ -1,0 +1,1 @@
+"""What ``mne-hgpss localize`` finds in one recording, and its report."""
