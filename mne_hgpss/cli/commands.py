@@ -53,8 +53,6 @@ def _run(arguments: argparse.Namespace) -> None:
         run_group(arguments)
         return
     chosen = {field.name: getattr(arguments, field.name) for field in fields(Settings)}
-    for pair in ("band", "power"):
-        chosen[pair] = chosen[pair] and tuple(chosen[pair])
     settings = Settings(**chosen)
     localize(arguments.file, arguments.out, settings, arguments.subjects_dir, arguments.anatomy)
 
@@ -83,6 +81,14 @@ def _parser() -> argparse.ArgumentParser:
     add("--montage", metavar="NAME", help="electrode positions: a file or one of MNE's montages")
     add("--tmin", type=float, metavar="S", help="the window's start, in seconds from the event")
     add("--tmax", type=float, metavar="S", help="the window's end")
+    add(
+        "--baseline",
+        type=float,
+        nargs=2,
+        metavar=("START", "STOP"),
+        help="the span that shows the noise and the offset; events may then be of any size",
+    )
+    add("--keep-samples", action="store_true", help="do not lower a rate above 2,048 Hz")
     add("--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="in Hz; 0 leaves an edge open")
     add(
         "--reject",

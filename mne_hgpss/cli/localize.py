@@ -38,7 +38,9 @@ def localize(
     if subjects_dir is not None and settings.forward is None:
         raise RecordingError("--subjects-dir is the anatomy of --forward: give both, or neither.")
     given = {"file": path, **asdict(settings), "subjects-dir": subjects_dir, "anatomy": anatomy}
-    chosen = {name: value for name, value in given.items() if value is not None}
+    chosen = {
+        name: value for name, value in given.items() if value is not None and value is not False
+    }
     stems = {*ESTIMATES[: 1 if settings.versus is None else None], "probability"}
     stems, run = (stems, _response) if settings.power is None else (stems | {RISE, FALL}, _power)
     with (

@@ -3,27 +3,60 @@
 import mne
 import numpy as np
 
+from .._notes import caution
+from ..template.names import listing
+from .segments import Instance
 from .settings import RecordingError, Settings
-from .stretches import unbroken
+from .stretches import marks_time, unbroken
 
 DEFAULT_TMIN, DEFAULT_TMAX = -0.2, 0.5  # s: a baseline, and the sensory and P300 responses.
 MIN_BASELINE_SAMPLES = 5  # Subtracting the mean of fewer adds more noise than it removes.
+FAST = 2048.0  # Hz. One recording above this rate, or a study at any, is brought down to
+MIN_RATE, OVERSAMPLING = 250.0, 4  # this rate or so many times its low-pass, whichever is higher.
+TINY = 1e-7  # s, for times that were rounded.
+
+
+def trial_span(raw: mne.io.BaseRaw, settings: Settings) -> tuple[int, int]:
+    """Give a trial's first and last sample from its event: the window, and a baseline."""
+    tmin, tmax = _window(settings, DEFAULT_TMIN, DEFAULT_TMAX)
+    start, stop = settings.baseline or (DEFAULT_TMIN, 0)
+    if max(tmax - tmin, stop - start) > raw.times[-1]:
+        raise RecordingError(
+            f"it lasts {raw.times[-1]:g} s, less than the window or the baseline. --tmin, --tmax "
+            "and --baseline are in seconds."
+        )
+    return round(min(tmin, start) * raw.info["sfreq"]), round(max(tmax, stop) * raw.info["sfreq"])
 
 
 def cut_trials(
-    raw: mne.io.BaseRaw, samples: np.ndarray, settings: Settings, notes: list[str]
+    raw: mne.io.BaseRaw, samples: np.ndarray, settings: Settings, step: int, notes: list[str]
 ) -> mne.Epochs:
-    """Cut the window out around each event, with a baseline even if the window has none."""
-    tmin, tmax = _window(settings, DEFAULT_TMIN, DEFAULT_TMAX)
-    if tmax - tmin > raw.times[-1]:
-        raise RecordingError(
-            f"it lasts {raw.times[-1]:g} s, less than the window. --tmin and --tmax are in seconds."
-        )
-    span = min(tmin, DEFAULT_TMIN), max(tmax, 0)
-    first, last = (round(time * raw.info["sfreq"]) for time in span)
+    """Cut the trials out, with every ``step``-th sample from each one's event."""
+    first, last = trial_span(raw, settings)
     kept = samples[whole_trials(raw, samples - raw.first_samp + first, last - first + 1, notes)]
     events = np.c_[kept, np.zeros_like(kept), np.ones_like(kept)]
-    return mne.Epochs(raw, events, None, *span, None, preload=True, reject_by_annotation=False)
+    span = first / raw.info["sfreq"], last / raw.info["sfreq"]
+    options = {"preload": True, "reject_by_annotation": False, "decim": step}
+    return mne.Epochs(raw, events, None, *span, None, **options)
+
+
+def decimation(inst: Instance, settings: Settings, notes: list[str]) -> int:
+    """Choose every how many samples to keep of filtered data. Memory grows with the rate."""
+    sfreq, lowpass = inst.info["sfreq"], inst.info["lowpass"]
+    if sfreq <= FAST or settings.keep_samples:
+        return 1
+    step = int(sfreq / max(MIN_RATE, OVERSAMPLING * lowpass))
+    start, stop = settings.baseline or (inst.times[0] or DEFAULT_TMIN, 0)
+    if start < stop:  # A short baseline must not dwindle to nothing.
+        step = min(step, int(sfreq * (stop - start) / (2 * MIN_BASELINE_SAMPLES)))
+    if step < 2:
+        notes.append(f"All samples at {sfreq:g} Hz were kept; a lower --band would need fewer.")
+        return 1
+    notes.append(
+        f"The rate was lowered from {sfreq:g} to {sfreq / step:g} Hz, which holds all that the "
+        f"low-pass at {lowpass:g} Hz leaves. --keep-samples keeps every sample."
+    )
+    return step
 
 
 def whole_trials(
@@ -40,6 +73,9 @@ def whole_trials(
         notes.append(
             f"{lost} of {len(starts)} events were in bad stretches or too near a cut or an end."
         )
+        texts = sorted(text for text in set(raw.annotations.description) if not marks_time(text))
+        if odd := [text for text in texts if text.lower().startswith("bad")]:
+            notes.append(f"As in MNE, a name that begins with 'bad' marks one: {listing(odd)}.")
     return kept
 
 
@@ -48,9 +84,16 @@ def has_baseline(inst: mne.BaseEpochs | mne.Evoked) -> bool:
     return bool(np.sum(inst.times < 0) >= MIN_BASELINE_SAMPLES)
 
 
-def subtract_baseline(inst: mne.BaseEpochs | mne.Evoked, notes: list[str]) -> None:
-    """Subtract the mean before the event in place, unless the file has its own baseline."""
-    if inst.baseline is not None:
+def subtract_baseline(
+    inst: mne.BaseEpochs | mne.Evoked, span: tuple[float, float] | None, notes: list[str]
+) -> None:
+    """Subtract a span's mean in place. By default: the file's own, or that before the event."""
+    if span is not None:
+        inst.apply_baseline(_within(inst, span))
+        notes.append(f"The mean from {span[0]:g} to {span[1]:g} s was subtracted.")
+        if span[0] < 0 < span[1]:
+            notes.append(caution("--baseline holds the event, so its response counts as noise."))
+    elif inst.baseline is not None:
         notes.append("The file's own baseline correction was kept.")
     elif has_baseline(inst):
         inst.apply_baseline((None, min(0, inst.times[-1])))
@@ -59,21 +102,45 @@ def subtract_baseline(inst: mne.BaseEpochs | mne.Evoked, notes: list[str]) -> No
         notes.append("There is no baseline before the event, so none was subtracted.")
 
 
-def baseline_covariance(epochs: mne.BaseEpochs) -> mne.Covariance | None:
-    """Estimate the noise of single trials from before the event, if there is such a time."""
-    if not has_baseline(epochs):
+def _within(inst: mne.BaseEpochs | mne.Evoked, span: tuple[float, float]) -> tuple[float, float]:
+    (first, last), slack = inst.times[[0, -1]], 1.5 / inst.info["sfreq"]
+    if span[0] < first - slack or span[1] > last + slack:
+        raise RecordingError(f"--baseline must lie within its {first:.3g} to {last:.3g} s.")
+    if between(inst.times, span).sum() < MIN_BASELINE_SAMPLES:
+        raise RecordingError(f"--baseline needs {MIN_BASELINE_SAMPLES} samples. Give a longer one.")
+    return max(span[0], first), min(span[1], last)
+
+
+def between(times: np.ndarray, span: tuple[float, float]) -> np.ndarray:
+    """Mark the times within a span, with its ends."""
+    return (times >= span[0] - TINY) & (times <= span[1] + TINY)
+
+
+def baseline_covariance(
+    inst: mne.BaseEpochs | mne.Evoked, span: tuple[float, float] | None
+) -> mne.Covariance | None:
+    """Estimate the noise of single trials from a span, or else from before the trials' event."""
+    if isinstance(inst, mne.BaseEpochs):
+        if span is None and not has_baseline(inst):
+            return None
+        start, stop = _within(inst, span) if span else (None, min(0, inst.times[-1]))
+        return mne.compute_covariance(inst, tmin=start, tmax=stop)
+    if span is None:  # The solver allows for what so short a time cannot show.
         return None
-    return mne.compute_covariance(epochs, tmax=min(0, epochs.times[-1]))
+    data = inst.data[:, between(inst.times, span)]
+    matrix = inst.nave * np.atleast_2d(np.cov(data))
+    return mne.Covariance(matrix, inst.ch_names, [], inst.info["projs"], data.shape[1] - 1)
 
 
-def crop_window(evoked: mne.Evoked, settings: Settings, continuous: bool, notes: list[str]) -> None:
-    """Crop in place to the window, as far as the data reach."""
-    first, last = evoked.times[[0, -1]]
+def window_of(
+    inst: mne.BaseEpochs | mne.Evoked, settings: Settings, continuous: bool
+) -> tuple[float, float]:
+    """Give the window, as far as the data reach."""
+    first, last = inst.times[[0, -1]]
     tmin, tmax = _window(settings, *((DEFAULT_TMIN, DEFAULT_TMAX) if continuous else (first, last)))
     if tmin > last or tmax < first:
         raise RecordingError(f"--tmin and --tmax must lie within its {first:.3g} to {last:.3g} s.")
-    evoked.crop(max(tmin, first), min(tmax, last))
-    notes.append(f"The window is {evoked.times[0]:.3g} to {evoked.times[-1]:.3g} s.")
+    return max(tmin, first), min(tmax, last)
 
 
 def _window(settings: Settings, start: float, stop: float) -> tuple[float, float]:

@@ -1,5 +1,7 @@
 """Make a file's data fit to be localised: its head, its good channels and its band."""
 
+from collections.abc import Sequence
+from itertools import compress
 from pathlib import Path
 
 import mne
@@ -8,8 +10,11 @@ import numpy as np
 from ..template import template_subjects_dir
 from ..template.forward import forward_and_assumptions
 from ..template.names import listing
+from .artefacts.dropouts import Dropouts, screen_dropouts
+from .artefacts.eyes import eye_channels
 from .artefacts.rejection import LIMITS
-from .segments import Instance
+from .averaging import trial_span, whole_trials
+from .segments import Instance, Selection
 from .settings import RecordingError, Settings
 from .stretches import Span, stretches
 
@@ -20,17 +25,63 @@ UNFILTERED = "EDGE between stretches"
 
 
 def clean(
-    inst: Instance, forward: mne.Forward | None, settings: Settings, notes: list[str]
-) -> tuple[mne.Forward, Path | None]:
-    """Keep the good, modelled channels and filter them, in place. Find events before this.
+    chosen: Sequence[Selection], forward: mne.Forward | None, settings: Settings, notes: list[str]
+) -> tuple[mne.Forward, Path | None, list[Instance | None]]:
+    """Keep each condition's good, modelled channels and filter them, in place.
 
-    Gives the forward solution, which is the template's if none is given, and then its anatomy.
+    Gives the forward solution, which is the template's if none is given, and then its anatomy;
+    and each condition's EOG, filtered alike.
     """
-    forward, subjects_dir, names = choose_channels(inst, forward, settings, notes)
-    inst.pick(names)  # So that the rest cannot reject a trial or leak through a projector.
-    _check_samples(inst)
-    _filter_band(inst, settings, notes)
-    return forward, subjects_dir
+    insts = list({id(inst): inst for inst, _ in chosen}.values())  # Events may share a Raw.
+    forward, subjects_dir, names = choose_channels(insts[0], forward, settings, notes)
+    bad = {name for inst in insts for name in inst.info["bads"]}
+    if later := [name for name in names if name in bad - set(insts[0].info["bads"])]:
+        notes.append(f"Left out as marked bad in one of the two: {listing(later)}.")
+    eyes = {id(inst): eye_channels(inst) for inst in insts}
+    for inst in insts:
+        # So that the rest cannot reject a trial or leak through a projector.
+        inst.pick([name for name in names if name not in later])
+        _check_samples(inst)
+    if not isinstance(insts[0], mne.Evoked):
+        _cut_dropouts(chosen, insts, settings, notes)
+    for inst in insts:
+        _filter_band(inst, settings, notes)
+        if (eog := eyes[id(inst)]) is not None:
+            _follow(eog, inst, settings)
+    return forward, subjects_dir, [eyes[id(inst)] for inst, _ in chosen]
+
+
+def _cut_dropouts(
+    chosen: Sequence[Selection], insts: list[Instance], settings: Settings, notes: list[str]
+) -> None:
+    names = list(insts[0].ch_names)
+    found, conditions = {id(inst): Dropouts(inst, names) for inst in insts}, []
+    for inst, samples in chosen:
+        if samples is None:
+            starts, length = len(inst.times) * np.arange(len(inst)), len(inst.times)
+        else:
+            first, last = trial_span(inst, settings)
+            starts, length = samples - inst.first_samp + first, last - first + 1
+            starts = starts[whole_trials(inst, starts, length, [])]
+        conditions.append((found[id(inst)], np.c_[starts, starts + length]))
+    good, kept, cut = screen_dropouts(conditions, "trials", settings.reject != 0, notes)
+    for (inst, samples), own in zip(chosen, kept, strict=True):
+        if samples is None:
+            inst.drop(~own, reason="dropout")
+    for inst in insts:
+        if cut and isinstance(inst, mne.io.BaseRaw):
+            found[id(inst)].mark(good)
+        if not good.all():
+            inst.pick(list(compress(names, good)))
+
+
+def _follow(eog: Instance, inst: Instance, settings: Settings) -> None:
+    """Give the EOG the cuts and the band of the data."""
+    if isinstance(inst, mne.io.BaseRaw):
+        marks = inst.annotations
+        onsets = marks.onset - inst.first_time + eog.first_time
+        eog.annotations.append(onsets, marks.duration, marks.description)
+    _filter_band(eog, settings, [])
 
 
 def choose_channels(

@@ -1,22 +1,33 @@
 """Find the events or the average that the user names."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 
 import mne
 import numpy as np
 
-from .segments import Data, Instance, Segments, name_epochs
+from .._notes import caution
+from .bids.event_table import EventTable, Match, tags
+from .segments import Data, Listed, Segments, Selection, name_epochs
 from .settings import RecordingError
 from .stretches import marks_time, unbroken
 from .triggers import find_triggers, trigger_lines
 
 MAX_LISTED = 40  # Names in a message: clinical files can have hundreds of free-text notes.
+MAX_CORRECTION = 0.25  # s by which a table may move a marker, as for a screen's delay.
 LOCK_SLACK = 1  # Samples between a segment's time zero and the marker that it was cut around.
 
 
-def select(data: Data, wanted: str | None, notes: list[str]) -> tuple[Instance, np.ndarray | None]:
+class MissingEvent(RecordingError):
+    """A recording does not have the event or the average that was asked for."""
+
+
+def select(data: Data | Listed, wanted: str | None, notes: list[str]) -> Selection:
     """Return the chosen data and, if they are continuous, the samples of the chosen event."""
+    if isinstance(data, Listed):
+        _annotate(data, wanted, notes)
+        data = data.data
     if isinstance(data, list):
         return select_average(data, wanted, notes), None
     if isinstance(data, Segments):
@@ -32,8 +43,13 @@ def select(data: Data, wanted: str | None, notes: list[str]) -> tuple[Instance, 
 def event_samples(raw: mne.io.BaseRaw, wanted: str | None, notes: list[str]) -> np.ndarray:
     """Return the samples at which the event occurs, in annotations or else in the stim channel."""
     known, aliases, remarks = _events(raw)
-    if not known:
+    marked = set(map(str, raw.annotations.description)) - set(known)
+    if wanted is not None and _matches(wanted, marked) and not _matches(wanted, known):
         raise RecordingError(
+            f"the name '{wanted}' marks a cut or a bad stretch, so it is no event. Rename it."
+        )
+    if not known:
+        raise MissingEvent(
             "it has no annotations or triggers to average on. Add events, or give epochs."
         )
     if wanted is not None and not _matches(wanted, known) and (meant := _matches(wanted, aliases)):
@@ -41,6 +57,8 @@ def event_samples(raw: mne.io.BaseRaw, wanted: str | None, notes: list[str]) -> 
     else:
         names = _choose(wanted, {name: len(samples) for name, samples in known.items()})
     samples = np.unique(np.concatenate([known[name] for name in names]))
+    # MNE takes any name that begins with "bad" for a bad stretch, even "badge".
+    raw.annotations.rename({n: f"event/{n}" for n in names if n.lower().startswith("bad")})
     notes += dict.fromkeys(remark for name in names for remark in remarks.get(name, ()))
     notes.append(f"Trials are locked to the event {_quoted(names)}, found {len(samples)} times.")
     return samples
@@ -78,16 +96,93 @@ def select_average(evokeds: list[mne.Evoked], wanted: str | None, notes: list[st
     names = [evoked.comment or "" for evoked in evokeds]
     known = ", ".join(f"{index} '{name}'" for index, name in enumerate(names)) or "none"
     key = "0" if wanted is None else wanted
-    by_name = [] if wanted is None else _matches(wanted, names)
+    by_name = [] if wanted is None else _averages_named(wanted, names)
     found = [index for index, name in enumerate(names) if name in by_name]
     found = found or [index for index in range(len(names)) if str(index) == key]
     if len(found) != 1:
-        raise RecordingError(f"'{key}' is not one of its averages. Give --condition from: {known}.")
+        raise MissingEvent(f"'{key}' is not one of its averages. Give --condition from: {known}.")
     evoked = evokeds[found[0]]
     hint = f"; --condition chooses from {known}" if wanted is None and len(names) > 1 else ""
     trials = f"{evoked.nave:g} trial{'s' * (evoked.nave != 1)}"
     notes.append(f"The average '{evoked.comment}' of {trials} was used{hint}.")
     return evoked
+
+
+def _averages_named(wanted: str, names: list[str]) -> list[str]:
+    """Match as elsewhere. A sum such as "0.5 × a/1 + 0.5 × a/2" is "a", and a difference is not."""
+    plain = [name for name in names if not re.search(" [-+×] ", name)]
+    terms = {name: re.sub(r"[\d.]+ × ", "", name).split(" + ") for name in names}
+    return (
+        [name for name in names if tags(name) == tags(wanted) and name not in plain]
+        or [name for name in plain if name == wanted]
+        or [
+            name
+            for name, own in terms.items()
+            if own[1:] and " - " not in name and _tagged(wanted, own) == own
+        ]
+        or _matches(wanted, plain)
+    )
+
+
+def _annotate(listed: Listed, wanted: str | None, notes: list[str]) -> None:
+    """Mark the rows that a name means, under that name. They replace the recording's own marks."""
+    table, data = listed.table, listed.data
+    raw = data.raw if isinstance(data, Segments) else data
+    own, aliases, _ = _events(raw)
+    labels = table.labels()
+    counts = Counter(label for label in labels if label and not marks_time(label))
+    if wanted is None:
+        rows = [index for index, label in enumerate(labels) if label in counts]
+        _replace_marks(raw, table, rows, [labels[index] for index in rows])
+        return
+    found = table.matches(wanted)
+    way, rows = next(iter(found.items()), (None, []))
+    marks = [own[name] for name in _matches(wanted, own)]
+    if way is None or (way == Match.COLUMN and marks and counts):
+        if marks and _lag(raw, marks, table.onsets) > LOCK_SLACK / raw.info["sfreq"]:
+            notes.append(
+                caution(
+                    f"'{wanted}' is a marker of the recording, at other times than the events of "
+                    f"{table.path.name}. If those were corrected, give their name instead."
+                )
+            )
+        known = {*own, *aliases, *map(str, raw.annotations.description)}
+        if _matches(wanted, {*known, *(getattr(data, "names", None) or ())}):
+            return
+    if way is None or way > min(listed.limits.get(wanted, way), table.loosest(wanted)):
+        others = {
+            name: len(samples) for name, samples in own.items() if not _tagged(wanted, [name])
+        }
+        raise _missing(wanted, dict(sorted(counts.items())) | others, ", or as COLUMN=VALUE")
+    if way == Match.COLUMN and len(columns := table.columns_with(wanted)) > 1:
+        raise RecordingError(
+            f"'{wanted}' is under {' and '.join(columns)} in {table.path.name}. Say which, as in "
+            f"--event {columns[0]}={wanted}."
+        )
+    if way == Match.VALUE and marks and _lag(raw, marks, table.onsets[rows]) > MAX_CORRECTION:
+        notes.append(
+            caution(
+                f"'{wanted}' was taken from the values in {table.path.name}. The recording's own "
+                "markers of that name are other events. Check which you mean."
+            )
+        )
+    _replace_marks(raw, table, rows, [wanted] * len(rows))
+
+
+def _replace_marks(
+    raw: mne.io.BaseRaw, table: EventTable, rows: list[int], names: list[str]
+) -> None:
+    marks = raw.annotations
+    texts = {text for text in map(str, marks.description) if not marks_time(text)}
+    replaced = {text for name in set(names) for text in _tagged(name, texts)}
+    marks.delete([index for index, text in enumerate(marks.description) if text in replaced])
+    marks.append(raw.first_time + table.onsets[rows], table.durations[rows], names)
+
+
+def _lag(raw: mne.io.BaseRaw, marks: list[np.ndarray], onsets: np.ndarray) -> float:
+    """Give the usual time from a recording's own markers to the nearest of these onsets."""
+    times = (np.concatenate(marks) - raw.first_samp) / raw.info["sfreq"]
+    return float(np.median([abs(onsets - time).min() for time in times])) if len(times) else 0.0
 
 
 def _from_annotations(raw: mne.io.BaseRaw) -> dict[str, np.ndarray]:
@@ -146,11 +241,15 @@ def _as_epochs(segments: Segments, names: list[str], notes: list[str]) -> mne.Ba
 def _choose(wanted: str | None, counts: dict[str, int]) -> list[str]:
     if wanted is not None and (names := _matches(wanted, counts)):
         return names
+    raise _missing(wanted, counts)
+
+
+def _missing(wanted: str | None, counts: dict[str, int], more: str = "") -> MissingEvent:
     known = [f"'{name}' ({count})" for name, count in counts.items()]
     if len(known) > MAX_LISTED:
         known[MAX_LISTED:] = [f"and {len(known) - MAX_LISTED} more"]
     problem = "it is a continuous recording" if wanted is None else f"it has no event '{wanted}'"
-    raise RecordingError(f"{problem}. Give --event from: {', '.join(known)}.")
+    return MissingEvent(f"{problem}. Give --event from: {', '.join(known)}{more}.")
 
 
 def _matches(wanted: str, names: Iterable[str]) -> list[str]:
@@ -167,10 +266,7 @@ def _tagged(wanted: str, names: Iterable[str]) -> list[str]:
 
 
 def _tags(name: str) -> set[str]:
-    # MATLAB's numbers are floats, so that code 5 can come as "5.0".
-    return {
-        re.sub(r"^(\d+)\.0$", r"\1", tag) for tag in "".join(name.split()).casefold().split("/")
-    }
+    return set(tags(name))
 
 
 def _quoted(names: list[str]) -> str:

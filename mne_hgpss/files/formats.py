@@ -8,10 +8,12 @@ from typing import Any
 import mne
 from mne.io.constants import FIFF
 
+from .bids.fil import read_fil
 from .segments import Data
 from .settings import RecordingError
 from .size import load
 from .vendors.brainvision import read_brainvision
+from .vendors.bti import read_bti, sample_files
 from .vendors.cnt import read_cnt
 from .vendors.ctf import read_ctf
 from .vendors.curry import HEADERS as CURRY_HEADERS
@@ -30,12 +32,6 @@ Reader = Callable[[Path, list[str]], Data]
 
 def _plain(read: Callable[..., mne.io.BaseRaw], **options: Any) -> Reader:
     return lambda path, _: load(read(path, **options), path)
-
-
-def _read_bti(path: Path, notes: list[str]) -> Data:
-    shape = path.with_name("hs_file")
-    raw = mne.io.read_raw_bti(path, path.with_name("config"), shape if shape.exists() else None)
-    return load(raw, path)
 
 
 READERS: dict[str, Reader] = {  # Any other ending is left to mne.io.read_raw.
@@ -71,6 +67,8 @@ def main_file(path: Path) -> Path:
     """Give the file or folder that stands for the recording of which this file is a part."""
     if path.is_file() and path.absolute().parent.suffix.lower() in FOLDERS:
         return path.absolute().parent if path.suffix.lower() not in (".fif", ".gz") else path
+    if (folder := path.absolute().parent).name.endswith("_meg") and sample_files(path):
+        return folder  # BIDS names a BTi recording's folder, not its files.
     others = [path.with_suffix(ending) for ending in COMPANIONS.get(path.suffix.lower(), ())]
     return next((other for other in others if other.exists() and path.exists()), path)
 
@@ -84,12 +82,14 @@ def read_data(path: Path, notes: list[str]) -> Data:
 
 
 def _reader(path: Path) -> Reader:
+    if sample_files(path):
+        return read_bti
+    if path.name.endswith("_meg.bin"):
+        return read_fil
     if reader := READERS.get(path.suffix.lower()):
         return reader
     if path.is_dir() and any(path.glob("*.ncs")):
         return _plain(mne.io.read_raw_neuralynx)
-    if path.is_file() and path.with_name("config").is_file() and ",rf" in path.name:
-        return _read_bti
     if path.is_file() and path.suffix.lower() in (".eeg", ".avg"):
         with path.open("rb") as file:
             if file.read(len(NEUROSCAN)) == NEUROSCAN:

@@ -2,27 +2,32 @@
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 
 import mne
 import numpy as np
 
 from .._notes import Note, as_notes, caution, prefixed
-from ..template.names import InputWarning
+from ..template.names import InputWarning, listing
 from . import averaging
+from .artefacts.dropouts import dead_in_some
+from .artefacts.eyes import check_eyes
 from .artefacts.rejection import check_neighbours, reject_artefacts
-from .bids.sidecars import apply_sidecars
+from .bids.event_table import Match
+from .bids.sidecars import apply_sidecars, find_electrodes, is_bids
 from .cleaning import clean
 from .events import select
 from .formats import main_file, read_covariance, read_data, read_forward
-from .segments import Data, Instance
+from .segments import Data, Instance, Listed, Selection
 from .settings import RecordingError, Settings
 
 __all__ = ["Response", "RecordingError", "Settings", "load_recording"]
 
+SAME_TRIALS = "--versus names the same trials again. Give another event or average."
 MAX_EEG = 0.05  # V, peak to peak in an average: a thousand times a large response.
 
 
@@ -54,49 +59,42 @@ class Response:
     versus: mne.Evoked | None = None
 
 
-def load_recording(path: str | os.PathLike, settings: Settings | None = None) -> Response:
+def load_recording(
+    path: str | os.PathLike,
+    settings: Settings | None = None,
+    limits: Mapping[str, Match] | None = None,
+) -> Response:
     """Read a recording, average it if need be, and find its head and its noise.
 
-    Parameters
-    ----------
-    path : path-like
-        A continuous recording, epochs or averages, in any format that MNE reads.
-    settings : Settings | None
-        The user's choices. None takes every default.
-
-    Returns
-    -------
-    recording : Response
-        The solver's inputs. Nothing is printed: MNE's warnings are among the notes.
-
-    Raises
-    ------
-    RecordingError
-        If a file or a setting cannot be used.
+    ``limits`` holds the events' names to what they mean in the rest of a study. Nothing is
+    printed: MNE's warnings are among the notes.
     """
     path, settings = Path(path), settings or Settings()
     with noting() as notes:
         forward = None if settings.forward is None else read_forward(Path(settings.forward))
         noise_cov = None if settings.cov is None else read_covariance(Path(settings.cov))
-        data, settings = open_recording(path, settings, notes)
+        data, settings = open_recording(path, settings, notes, limits)
         with blaming(path):
             names = [settings.condition if settings.event is None else settings.event]
             names += [] if settings.versus is None else [settings.versus]
             chosen = [select(data, name, notes) for name in names]
-            forward, subjects_dir = clean(first := chosen[0][0], forward, settings, notes)
-            if chosen[-1][0] is not first:
-                clean(chosen[-1][0], forward, settings, [])  # Its notes would be the same.
+            if chosen[1:] and chosen[0][0] is chosen[1][0] and chosen[0][1] is None:
+                raise RecordingError(SAME_TRIALS)
+            forward, subjects_dir, eyes = clean(chosen, forward, settings, notes)
             trials = _comparable_trials(names, chosen, settings, notes)
             noise_cov = _noise(trials, noise_cov, settings, notes)
-            if subjects_dir is not None and "eeg" in first:
+            if subjects_dir is not None and "eeg" in trials[0]:
                 check_neighbours(trials[0], forward, notes)
-            evoked, *others = (
-                _average(each, name, samples is not None, settings, notes)
-                for each, name, (_, samples) in zip(trials, names, chosen, strict=True)
-            )
+            evokeds = []
+            for each, name, (_, samples), eog in zip(trials, names, chosen, eyes, strict=True):
+                evokeds.append(_average(each, name, samples is not None, settings, notes))
+                if eog is not None:
+                    courses = _averaged_eog(eog, each, evokeds[-1].times, settings)
+                    check_eyes(evokeds[-1], courses, forward, notes)
+            evoked, *others = evokeds
             versus = _checked_against(evoked, others[0]) if others else None
     if noise_cov is None and not averaging.has_baseline(evoked):
-        notes.append("The window has no baseline to show the noise: give --cov if you can.")
+        notes.append("The window has no baseline to show the noise: give --baseline or --cov.")
     return Response(evoked, noise_cov, forward, subjects_dir, as_notes(notes), versus)
 
 
@@ -118,50 +116,78 @@ def blaming(path: Path) -> Iterator[None]:
     """Put the file's name before any refusal of what it holds."""
     try:
         yield
-    except (RecordingError, ValueError) as error:
-        raise RecordingError(f"{path}: {error}") from error
+    except ValueError as error:
+        kind = type(error) if isinstance(error, RecordingError) else RecordingError
+        raise kind(f"{path}: {error}") from error
 
 
-def open_recording(path: Path, settings: Settings, notes: list[str]) -> tuple[Data, Settings]:
+def open_recording(
+    path: Path, settings: Settings, notes: list[str], limits: Mapping[str, Match] | None = None
+) -> tuple[Data | Listed, Settings]:
     """Read a file with its sidecars. Their electrodes become the montage, unless one is given."""
     path = main_file(path)
     data = read_data(path, notes)
-    electrodes = apply_sidecars(data, path, notes)
-    if settings.montage is None and settings.forward is None:
-        settings = replace(settings, montage=electrodes)
-    return data, settings
+    if not is_bids(path):
+        return data, settings
+    with blaming(path):
+        if settings.montage is None and settings.forward is None:
+            settings = replace(settings, montage=find_electrodes(path))
+        return apply_sidecars(data, path, limits or {}, notes), settings
 
 
 def good_trials(
-    inst: Instance, samples: np.ndarray | None, settings: Settings, notes: list[str]
+    inst: Instance, samples: np.ndarray | None, settings: Settings, step: int, notes: list[str]
 ) -> mne.BaseEpochs | mne.Evoked:
     """Give the trials around ``samples``, or the file's own, less their baseline and artefacts."""
     if samples is not None:
-        inst = averaging.cut_trials(inst, samples, settings, notes)
-    averaging.subtract_baseline(inst, notes)
+        inst = averaging.cut_trials(inst, samples, settings, step, notes)
+    elif step > 1:
+        inst.decimate(step)
+    averaging.subtract_baseline(inst, settings.baseline, notes)
     if isinstance(inst, mne.BaseEpochs):
-        reject_artefacts(inst, settings.reject, notes)
+        parts = None
+        if settings.baseline is not None:
+            window = averaging.window_of(inst, settings, samples is not None)
+            inside = averaging.between(inst.times, window)
+            inside[abs(inst.times - window[0]).argmin()] = True  # It may lie between two samples.
+            parts = averaging.between(inst.times, settings.baseline), inside
+        reject_artefacts(inst, settings.reject, notes, parts)
     elif settings.reject:
         notes.append("--reject was ignored, as the file holds no single trials.")
     return inst
 
 
 def _comparable_trials(
-    names: list[str | None],
-    chosen: list[tuple[Instance, np.ndarray | None]],
-    settings: Settings,
-    notes: list[str],
+    names: list[str | None], chosen: list[Selection], settings: Settings, notes: list[str]
 ) -> list[mne.BaseEpochs | mne.Evoked]:
     """Give each condition's good trials, on the channels that are good in all of them."""
     said: list[list[str]] = [[] for _ in names]
-    trials = [good_trials(*each, settings, own) for each, own in zip(chosen, said, strict=True)]
+    step = averaging.decimation(chosen[0][0], settings, notes)
+    trials = [good_trials(*c, settings, step, own) for c, own in zip(chosen, said, strict=True)]
     for name, own in zip(names, said, strict=True):
-        notes += [
-            note if all(note in s for s in said) else prefixed(f"For '{name}'", note)
-            for note in own
-        ]
+        notes += [n if all(n in s for s in said) else prefixed(f"For '{name}'", n) for n in own]
     common = [name for name in trials[0].ch_names if name in trials[-1].ch_names]
+    if len(trials) > 1:
+        swings = [np.atleast_2d(np.ptp(each.get_data(common), axis=-1)) for each in trials]
+        kinds = np.array(trials[0].get_channel_types(common))
+        dead = dead_in_some(np.array([np.median(each, axis=0) for each in swings]), kinds)
+        if lost := list(compress(common, dead)):
+            notes.append(f"Left out as dead in one of the two conditions: {listing(lost)}.")
+        common = list(compress(common, ~dead))
     return [each if each.ch_names == common else each.pick(common) for each in trials]
+
+
+def _averaged_eog(
+    eog: Instance, trials: Instance, times: np.ndarray, settings: Settings
+) -> dict[str, np.ndarray]:
+    """Average the EOG over the trials that were kept, and give it at these times."""
+    if isinstance(eog, mne.io.BaseRaw):
+        eog = averaging.cut_trials(eog, trials.events[:, 0], settings, 1, []).average()
+    elif isinstance(eog, mne.BaseEpochs):
+        eog = eog[np.isin(eog.selection, trials.selection)].average()
+    averaging.subtract_baseline(eog, settings.baseline, [])
+    courses = (np.interp(times, eog.times, each) for each in eog.data)
+    return dict(zip(eog.ch_names, courses, strict=True))
 
 
 def _checked_against(evoked: mne.Evoked, versus: mne.Evoked) -> mne.Evoked:
@@ -170,7 +196,7 @@ def _checked_against(evoked: mne.Evoked, versus: mne.Evoked) -> mne.Evoked:
             "the two responses differ in their times. Give --tmin and --tmax that both cover."
         )
     if np.array_equal(evoked.data, versus.data):
-        raise RecordingError("--versus names the same trials again. Give another event or average.")
+        raise RecordingError(SAME_TRIALS)
     return versus
 
 
@@ -187,7 +213,8 @@ def _average(
                 "estimate is a million times too large."
             )
         )
-    averaging.crop_window(evoked, settings, continuous, notes)
+    evoked.crop(*averaging.window_of(evoked, settings, continuous))
+    notes.append(f"The window is {evoked.times[0]:.3g} to {evoked.times[-1]:.3g} s.")
     return evoked
 
 
@@ -200,9 +227,11 @@ def _noise(
             "trials, filtered like the data."
         )
         return given
-    found = [averaging.baseline_covariance(t) for t in trials if isinstance(t, mne.BaseEpochs)]
+    found = [averaging.baseline_covariance(each, settings.baseline) for each in trials]
     pooled = [each for each in found if each is not None]
     noise_cov = sum(pooled[1:], pooled[0]) if pooled else None
     source = "the average itself" if noise_cov is None else "the trials' baseline"
+    if settings.baseline is not None:
+        source = "the time from {:g} to {:g} s".format(*settings.baseline)
     notes.append(f"The noise is estimated from {source}.")
     return noise_cov

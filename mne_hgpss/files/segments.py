@@ -1,11 +1,13 @@
 """What a file can hold. Some formats store trials end to end, and MNE reads those as continuous."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
 import mne
 import numpy as np
 
+from .bids.event_table import EventTable, Match
 from .stretches import mark_cuts
 
 
@@ -30,7 +32,17 @@ class Segments:
 
 
 Instance: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked
+Selection: TypeAlias = tuple[Instance, np.ndarray | None]  # With a Raw, its event's samples.
 Data: TypeAlias = mne.io.BaseRaw | Segments | mne.BaseEpochs | list[mne.Evoked]
+
+
+@dataclass(frozen=True)
+class Listed:
+    """Continuous data or segments, with the table that lists their events."""
+
+    data: mne.io.BaseRaw | Segments
+    table: EventTable
+    limits: Mapping[str, Match]  # For some names, the loosest match that their study allows.
 
 
 def instances(data: Data) -> list[Instance]:

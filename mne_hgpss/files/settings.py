@@ -4,8 +4,10 @@ import math
 import os
 from dataclasses import dataclass
 
+import numpy as np
 
-class RecordingError(Exception):
+
+class RecordingError(ValueError):
     """A file or a setting cannot be used. The message is one line, with the cause and the cure."""
 
     def __init__(self, message: str) -> None:
@@ -38,6 +40,10 @@ class Settings:
         A second event or average, to compare the first with. With ``power``, or another file.
     power : tuple of float | None
         The band whose power is wanted in place of an average, in Hz.
+    baseline : tuple of float | None
+        The span that shows the noise and the offset, in seconds from the event.
+    keep_samples : bool
+        Whether to leave fast recordings at their own rate.
     """
 
     event: str | None = None
@@ -51,8 +57,22 @@ class Settings:
     condition: str | None = None
     versus: str | None = None
     power: tuple[float, float] | None = None
+    baseline: tuple[float, float] | None = None
+    keep_samples: bool = False
 
     def __post_init__(self) -> None:
+        for name in ("band", "power", "baseline"):
+            pair = getattr(self, name)
+            if pair is not None and (np.shape(pair) != (2,) or (name != "band" and None in pair)):
+                raise RecordingError(f"--{name} needs two numbers; got {pair!r}.")
+            object.__setattr__(self, name, None if pair is None else tuple(pair))
+        for name in ("event", "condition", "versus"):  # A code may come as a number.
+            value = getattr(self, name)
+            object.__setattr__(self, name, None if value is None else str(value))
+        if self.baseline and not -math.inf < self.baseline[0] < self.baseline[1] < math.inf:
+            raise RecordingError(
+                f"--baseline needs a start and then a stop, in seconds; got {self.baseline}."
+            )
         times = [time for time in (self.tmin, self.tmax) if time is not None]
         if not all(map(math.isfinite, times)) or (len(times) == 2 and times[0] >= times[1]):
             raise RecordingError(f"--tmin must be before --tmax, in seconds; got {times}.")
@@ -77,6 +97,8 @@ class Settings:
             )
         if self.band is not None:
             raise RecordingError("--power is the band, and nothing is filtered: leave out --band.")
+        if self.baseline is not None and (self.event is None or self.versus is not None):
+            raise RecordingError("With --power, --baseline needs --event, and no --versus.")
         if self.condition is not None:
             raise RecordingError("--condition chooses an average, and --power needs single trials.")
         if self.cov is not None and (self.event is not None or self.versus is not None):

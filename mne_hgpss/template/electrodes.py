@@ -12,7 +12,7 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from .head import onto_scalp
-from .montage_files import nose_along_y, read_montage
+from .montage_files import ElectrodeTable, nose_along_y, read_montage
 from .names import (
     bipolar,
     builtin_montage,
@@ -154,7 +154,8 @@ def _load_montage(montage: Montage) -> tuple[str, mne.channels.DigMontage]:
             f"The montage {montage} is neither a file nor one of MNE's: "
             f"{', '.join(mne.channels.get_builtin_montages())}."
         )
-    return f"the montage {Path(montage).name}", read_montage(Path(montage))
+    recording = montage.recording if isinstance(montage, ElectrodeTable) else None
+    return f"the montage {Path(montage).name}", read_montage(Path(montage), recording)
 
 
 def digitised_fiducials(dig: list[dict]) -> list[np.ndarray]:

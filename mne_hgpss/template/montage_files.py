@@ -1,25 +1,19 @@
 """Read electrode positions from a file."""
 
-import codecs
-import json
-import re
+import os
 import tempfile
 import warnings
+from dataclasses import dataclass
 from pathlib import Path
 
 import defusedxml.ElementTree  # noqa: F401  MNE's reader of .bvct uses it without importing it.
 import mne
 import numpy as np
 
-from .montage_tables import TABLE_SUFFIXES, parse_table
+from .._sidecars import decode, entities, merged_fields
+from .montage_tables import TABLE_SUFFIXES, NoPositions, parse_table
 from .names import fiducial_names
 
-BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",  # Before UTF-16's, which it starts with.
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 # BIDS coordinate systems with x to the nose and y to the left ear.
 NOSE_ALONG_X = ("ctf", "4dbti", "kityokogawa", "eeglab", "eeglab-hj")
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
@@ -34,14 +28,25 @@ MNE_READERS = {
 DECODED_FOR_MNE = (".dat", ".hpts", ".elc", ".elp", ".csd")  # MNE reads these only as UTF-8.
 
 
-def read_montage(path: Path) -> mne.channels.DigMontage:
+@dataclass(frozen=True)
+class ElectrodeTable(os.PathLike):
+    """A BIDS electrodes.tsv, and the recording whose coordsystem.json goes with it."""
+
+    path: Path
+    recording: Path
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+
+def read_montage(path: Path, recording: Path | None = None) -> mne.channels.DigMontage:
     """Read a montage in the file's own unit, or raise a ValueError that names the file."""
     suffix = path.suffix.lower()
     try:
         if suffix in TABLE_SUFFIXES:
             # MNE's readers take columns by their order, and the first row as a header, unseen.
             positions = parse_table(decode(path.read_bytes()), suffix)
-            return mne.channels.make_dig_montage(_with_coordsystem(positions, path))
+            return mne.channels.make_dig_montage(_with_coordsystem(positions, path, recording))
         if suffix not in MNE_READERS:
             raise ValueError(f"the known formats are {' '.join([*TABLE_SUFFIXES, *MNE_READERS])}")
         return _read_with_mne(path, suffix)
@@ -50,13 +55,13 @@ def read_montage(path: Path) -> mne.channels.DigMontage:
         raise ValueError(f"Cannot read the montage {path}: {cause}.") from error
 
 
-def decode(content: bytes) -> str:
-    """Give a text file's content, in whichever Unicode encoding it was saved."""
-    encoding = next((v for k, v in BYTE_ORDER_MARKS.items() if content.startswith(k)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    # An unknown code page does no harm in a title or a comment, and is refused in a name.
-    return content.decode(encoding, errors="replace").rstrip("\x1a\0")
+def has_positions(path: Path) -> bool:
+    """Tell whether a table is meant to place any electrode. BIDS allows one that is all n/a."""
+    try:
+        parse_table(decode(path.read_bytes()), path.suffix)
+    except ValueError as error:  # Any other fault is told when the table is used.
+        return not isinstance(error, NoPositions)
+    return True
 
 
 def nose_along_y(points: np.ndarray) -> np.ndarray:
@@ -64,14 +69,14 @@ def nose_along_y(points: np.ndarray) -> np.ndarray:
     return points[..., [1, 0, 2]] * [-1, 1, 1]
 
 
-def _with_coordsystem(positions: dict[str, np.ndarray], path: Path) -> dict[str, np.ndarray]:
-    """Take the axes and the landmarks of a BIDS table from the file that goes with it."""
-    stem = path.name.removesuffix("electrodes.tsv")
-    names = (f"{each}coordsystem.json" for each in (stem, re.sub(r"space-[^_]+_", "", stem)))
-    sidecar = next((path.with_name(n) for n in names if path.with_name(n).is_file()), None)
-    if stem == path.name or sidecar is None:
+def _with_coordsystem(
+    positions: dict[str, np.ndarray], path: Path, recording: Path | None
+) -> dict[str, np.ndarray]:
+    """Take the axes and the landmarks of a BIDS table from the files that go with it."""
+    if not path.name.endswith("electrodes.tsv"):
         return positions
-    fields = json.loads(decode(sidecar.read_bytes()))
+    space = {key: value for key, value in entities(path).items() if key == "space"}
+    fields = merged_fields(recording or path, "coordsystem", **space)
     system, unit = (fields.get(f"EEGCoordinate{what}") for what in ("System", "Units"))
     for kind in ("AnatomicalLandmark", "Fiducials"):
         points = fields.get(f"{kind}Coordinates")

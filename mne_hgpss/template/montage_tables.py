@@ -23,6 +23,10 @@ NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 Row = tuple[int, list[str]]  # A line's number, and its cells.
 
 
+class NoPositions(ValueError):
+    """A table is empty, or says of every electrode that it was not measured."""
+
+
 def parse_table(text: str, suffix: str) -> dict[str, np.ndarray]:
     """Return x, y, z by electrode name. Raise a ValueError at any line that is in doubt."""
     rows = _split(text, " \t;|," if suffix in ALIGNED_SUFFIXES else "\t;| ,")
@@ -47,7 +51,7 @@ def parse_table(text: str, suffix: str) -> dict[str, np.ndarray]:
                 values = [-values[1], values[0], values[2]]
             positions[record["name"]] = _to_cartesian(values, axes)
     if not positions:
-        raise ValueError("it has no positions; it needs the columns name, x, y, z")
+        raise NoPositions("it has no positions; it needs the columns name, x, y, z")
     return positions
 
 

@@ -9,6 +9,7 @@ from scipy.io import savemat
 
 from mne_hgpss.files.events import select
 from mne_hgpss.files.reading import RecordingError, Settings, noting, open_recording
+from mne_hgpss.files.segments import Listed
 
 NAMES = ["Fp1", "Fp2", "F3", "F4", "C3", "Cz", "C4", "P3", "P4", "O1", "O2"]
 SFREQ = 100
@@ -27,14 +28,18 @@ def as_raw(data, marks=(), first_samp=0):
     return raw
 
 
-def opened(path):
+def listed(path):
     with noting() as notes:
         return open_recording(path, Settings(), notes)[0]
 
 
+def opened(path):
+    return data.data if isinstance(data := listed(path), Listed) else data
+
+
 def chosen(path, wanted=None):
     """Give the data that a name selects, and the event's samples if they are continuous."""
-    return select(opened(path), wanted, [])
+    return select(listed(path), wanted, [])
 
 
 def refusal(path, wanted=None):

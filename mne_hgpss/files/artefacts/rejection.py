@@ -13,6 +13,7 @@ MICROVOLT = 1e-6  # V
 # Peak to peak, in V, T and T/m. Large blinks and jumps exceed these; brain activity does not.
 LIMITS = {"eeg": 200 * MICROVOLT, "mag": 4e-12, "grad": 4e-10}
 UNITS = {"eeg": (MICROVOLT, "µV"), "mag": (1e-15, "fT"), "grad": (1e-13, "fT/cm")}  # For messages.
+OUTLIER = 3  # Times the usual swing. A strong rhythm or a spike is no artefact, however large.
 BROKEN_RATIO = 10  # A channel whose usual swing is this many times its peers' has come loose.
 MIN_LIKENESS = 0.6  # The correlation of a channel with its likest, in EEG that shows neighbours.
 MIN_COMPARED = 16  # Electrodes. Among fewer, any other is nearly a neighbour.
@@ -20,20 +21,38 @@ MIN_BASELINE = 200  # Samples, over all trials, for the correlations to mean any
 MAX_LIKEST_RANK = 0.2  # Of the others, by distance. Real EEG has 0.07 at most, and chance has 0.5.
 
 
-def reject_artefacts(epochs: mne.BaseEpochs, reject: float | None, notes: list[str]) -> None:
-    """Drop trials in place: those over ``reject`` µV, or by limits that keep at least half."""
+def reject_artefacts(
+    epochs: mne.BaseEpochs,
+    reject: float | None,
+    notes: list[str],
+    parts: tuple[np.ndarray, np.ndarray] | None = None,
+) -> None:
+    """Drop trials in place: those over ``reject`` µV, or by limits that keep at least half.
+
+    ``parts`` marks the samples of a baseline and of a window, whose events may be of any size.
+    """
     if reject == 0:
         notes.append(f"All {len(epochs)} trials were kept, with no rejection.")
         return
     limits = LIMITS if reject is None else {"eeg": reject * MICROVOLT}
+    judged: slice | np.ndarray = slice(None)
+    if parts is not None:
+        judged = parts[0] if reject is None else parts[0] | parts[1]
+    swings = np.ptp(epochs.get_data(copy=False)[..., judged], axis=2)
     if reject is None:
-        swings, names = np.ptp(epochs.get_data(copy=False), axis=2), epochs.ch_names
+        names = epochs.ch_names
         broken = broken_channels(swings, names, np.array(epochs.get_channel_types()), notes)
         if broken.any():
             epochs.drop_channels(list(compress(names, broken)))
+            swings = swings[:, ~broken]
     elif "eeg" not in epochs:
         raise RecordingError("--reject is for EEG, and none is in use. Leave it out.")
-    excess = _excess(epochs, limits).max(axis=1)
+    allowed = np.array([limits.get(kind, np.inf) for kind in epochs.get_channel_types()])
+    excess, where = (swings / allowed).max(axis=1), ""
+    if parts is not None and reject is None:
+        odd = (_departures(epochs.get_data(copy=False)[..., parts[1]]) / allowed).max(axis=1)
+        excess = np.maximum(excess, odd / max(1, OUTLIER * np.median(odd)))
+        where = " in the baseline, or far from the others' shape in the window"
     typical = float(np.median(excess))
     scale = max(1.0, typical) if reject is None else 1.0
     if not (excess <= scale).any():
@@ -44,7 +63,8 @@ def reject_artefacts(epochs: mne.BaseEpochs, reject: float | None, notes: list[s
     epochs.drop(excess > scale, reason="peak to peak")
     why = rule_in_words(limits, scale, epochs)
     raised = ", a limit raised so as to keep half" if scale > 1 else ""
-    notes.append(f"{len(epochs)} of {len(excess)} trials were kept{why}{raised}.")
+    hint = " For large events such as spikes, give --baseline." * bool(raised and parts is None)
+    notes.append(f"{len(epochs)} of {len(excess)} trials were kept{why}{where}{raised}.{hint}")
 
 
 def rule_in_words(limits: Mapping[str, float], scale: float, kinds: Container[str]) -> str:
@@ -57,10 +77,12 @@ def rule_in_words(limits: Mapping[str, float], scale: float, kinds: Container[st
     return f", rejecting those over {rule} peak to peak" if rule else ""
 
 
-def _excess(epochs: mne.BaseEpochs, limits: dict[str, float]) -> np.ndarray:
-    """Return each swing as a multiple of its limit, shape (trials, channels)."""
-    allowed = [limits.get(kind, np.inf) for kind in epochs.get_channel_types()]
-    return np.ptp(epochs.get_data(copy=False), axis=2) / allowed
+def _departures(trials: np.ndarray) -> np.ndarray:
+    """Give the swing, (trials, channels), that no multiple of the median trial accounts for."""
+    # Each channel's own multiple, as spikes also differ in how far they spread.
+    usual = np.median(trials, axis=0)
+    sizes = np.sum(trials * usual, axis=2) / np.sum(usual**2, axis=1).clip(np.finfo(float).tiny)
+    return np.ptp(trials - sizes[..., None] * usual, axis=2)
 
 
 def broken_channels(

@@ -13,7 +13,7 @@ from ..artefacts.rejection import check_likeness
 from ..cleaning import choose_channels
 from ..formats import main_file, read_covariance, read_forward
 from ..reading import MAX_EEG, blaming, noting, open_recording
-from ..segments import Data
+from ..segments import Data, Listed
 from ..settings import RecordingError, Settings
 from .welch import BandPower, band_power, screened, segmented
 from .windows import Condition, around, whole
@@ -108,7 +108,7 @@ def _labels(path: Path, other: Path | None, settings: Settings) -> list[str]:
 
 
 def _conditions(
-    data: Data, event: str | None, name: str, settings: Settings, notes: list[str]
+    data: Data | Listed, event: str | None, name: str, settings: Settings, notes: list[str]
 ) -> list[Condition]:
     assert settings.power is not None
     if event is None:

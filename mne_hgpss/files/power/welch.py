@@ -9,7 +9,8 @@ import numpy as np
 from scipy import fft, signal
 
 from ...template.names import listing
-from ..artefacts.rejection import LIMITS, MICROVOLT, broken_channels, rule_in_words
+from ..artefacts.dropouts import Dropouts, dead_in_some, screen_dropouts
+from ..artefacts.rejection import LIMITS, MICROVOLT, OUTLIER, broken_channels, rule_in_words
 from ..settings import RecordingError
 from .windows import Condition
 
@@ -17,7 +18,6 @@ SEGMENT = 2.0  # s, which resolves half a hertz
 STEPS = 4  # Of that resolution, that a segment puts below the band and within it, if it can.
 MIN_CYCLES = 1.5  # Of the band's low edge. With fewer, drift leaks into the band.
 TAPER = 0.5  # The share of Tukey's window that slopes. Hann's would waste half of a short trial.
-OUTLIER = 3  # Times the usual swing. A strong rhythm is no artefact, though it passes the limits.
 
 
 @dataclass(frozen=True)
@@ -70,9 +70,10 @@ def screened(
     conditions: Sequence[Condition], names: list[str], reject: float | None, notes: list[str]
 ) -> tuple[list[Condition], list[str]]:
     """Leave out loose electrodes, and then the segments with artefacts, by one rule for all."""
+    conditions, names = _without_dropouts(conditions, names, reject != 0, notes)
     kinds = np.array(conditions[0].inst.get_channel_types(names))
     swings = [np.array([np.ptp(part, axis=1) for part in _read(c, names)]) for c in conditions]
-    good = _alive(swings, names, notes)
+    good = _alive(swings, names, kinds, notes)
     if reject == 0:
         notes.append("Every segment was kept, with no rejection.")
         return list(conditions), list(compress(names, good))
@@ -96,9 +97,23 @@ def screened(
     return kept, list(compress(names, good))
 
 
-def _alive(swings: list[np.ndarray], names: list[str], notes: list[str]) -> np.ndarray:
+def _without_dropouts(
+    conditions: Sequence[Condition], names: list[str], cut: bool, notes: list[str]
+) -> tuple[list[Condition], list[str]]:
+    insts = {id(each.inst): each.inst for each in conditions}
+    found = {key: Dropouts(inst, names) for key, inst in insts.items()}
+    pairs = [(found[id(each.inst)], each.spans) for each in conditions]
+    good, kept, _ = screen_dropouts(pairs, "segments", cut, notes)
+    left = [replace(c, spans=c.spans[own]) for c, own in zip(conditions, kept, strict=True)]
+    return left, list(compress(names, good))
+
+
+def _alive(
+    swings: list[np.ndarray], names: list[str], kinds: np.ndarray, notes: list[str]
+) -> np.ndarray:
     """Mark the channels that are flat in no condition: one that died would be a great fall."""
-    flat = np.any([np.median(each, axis=0) == 0 for each in swings], axis=0)
+    usual = np.array([np.median(each, axis=0) for each in swings])
+    flat = np.any(usual == 0, axis=0) | dead_in_some(usual, kinds)
     if flat.all():
         raise RecordingError("every channel is flat in one of the stretches. Check the recording.")
     if flat.any():

@@ -6,9 +6,9 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..averaging import whole_trials
+from ..averaging import TINY, whole_trials
 from ..events import event_durations, select
-from ..segments import Data, Segments
+from ..segments import Data, Listed, Segments
 from ..settings import RecordingError, Settings
 from ..stretches import stretches
 
@@ -56,8 +56,9 @@ class Condition:
         return (self.seconds + other.seconds - both.seconds) / min(self.seconds, other.seconds)
 
 
-def whole(data: Data, name: str, settings: Settings, notes: list[str]) -> Condition:
+def whole(data: Data | Listed, name: str, settings: Settings, notes: list[str]) -> Condition:
     """Give all of a recording that is good, or of each epoch, from --tmin to --tmax."""
+    data = data.data if isinstance(data, Listed) else data
     inst = data.raw if isinstance(data, Segments) else _single_trials(data)
     first, last = inst.times[[0, -1]]
     tmin = first if settings.tmin is None else max(settings.tmin, first)
@@ -70,7 +71,7 @@ def whole(data: Data, name: str, settings: Settings, notes: list[str]) -> Condit
 
 
 def around(
-    data: Data, event: str, name: str, settings: Settings, notes: list[str]
+    data: Data | Listed, event: str, name: str, settings: Settings, notes: list[str]
 ) -> list[Condition]:
     """Give the window of an event's trials and, unless there is --versus, their baseline."""
     inst, samples = select(_single_trials(data), event, notes)
@@ -94,7 +95,16 @@ def around(
         before = earliest if samples is None else stop - length
         label = BASELINE if name != BASELINE else "before it"
         periods[label] = before, stop
-        if tmin < 0 < np.max(tmax):
+        if settings.baseline is not None:
+            periods[label] = start, stop = settings.baseline
+            if (
+                samples is None
+                and not inst.times[0] - TINY <= start < stop <= inst.times[-1] + TINY
+            ):
+                raise RecordingError(
+                    f"--baseline must lie within its {earliest:.3g} to {inst.times[-1]:.3g} s."
+                )
+        elif tmin < 0 < np.max(tmax):
             periods = {name: (0, tmax), label: (tmin, 0)}
         if periods[label][0] >= periods[label][1]:
             raise RecordingError(
@@ -109,7 +119,7 @@ def around(
     return [_condition(key, inst, zeros, *period) for key, period in periods.items()]
 
 
-def _single_trials(data: Data) -> Any:
+def _single_trials(data: Data | Listed) -> Any:
     if isinstance(data, list):
         raise RecordingError(
             "it holds averages, in which rhythms cancel. Give --power the continuous recording "

@@ -6,6 +6,7 @@ import mne
 from mne.io.kit.constants import KIT
 from mne.io.kit.kit import get_kit_info
 
+from ..bids.digitisation import kit_digitisation
 from ..segments import Data, name_epochs
 from ..settings import RecordingError
 from ..size import check_size, load
@@ -24,8 +25,9 @@ def read_kit(path: Path, notes: list[str]) -> Data:
         )
     if path.stat().st_size < first + values * header["dtype"].itemsize:
         raise cut_off(path, "it is shorter than its header says")
+    head = {} if "mrk" in header else kit_digitisation(path, notes)
     if header["acq_type"] == KIT.CONTINUOUS:
-        return load(mne.io.read_raw_kit(path), path)
+        return load(mne.io.read_raw_kit(path, **head), path)
     check_size(values, path)
-    epochs = mne.read_epochs_kit(path, *name_epochs(["unnamed"] * header["n_epochs"]))
+    epochs = mne.read_epochs_kit(path, *name_epochs(["unnamed"] * header["n_epochs"]), **head)
     return epochs.shift_time(-header["pretrigger_length"] / header["sfreq"], relative=False)

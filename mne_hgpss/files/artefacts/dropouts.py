@@ -1,0 +1,119 @@
+"""Channels that are dead for a part of the time, or in only some of several recordings."""
+
+from collections.abc import Sequence
+from itertools import compress
+
+import mne
+import numpy as np
+from scipy import ndimage
+
+from ..._notes import Note
+from ...template.names import listing
+from ..stretches import stretches
+
+BLOCK, MIN_SAMPLES = 0.1, 10  # s, and samples: the stretch over which a swing is measured.
+CONSTANT_BLOCKS, FAINT_BLOCKS = 2, 5  # In a row. A rhythm can fade for a moment, but not stop.
+FAINT = 0.03  # Of the usual swing: no more than an amplifier's own noise.
+ALIVE = 0.15  # Of the other channels' swing. An electrode beside the reference has that much.
+MAX_COST = 0.1  # Of a condition's trials or segments. A channel that would cost more is left out.
+GAP = "BAD_disconnection"  # No filter runs across it.
+
+
+def dead_in_some(swings: np.ndarray, kinds: np.ndarray) -> np.ndarray:
+    """Mark the channels that are dead in one row of ``swings``, and alive in another."""
+    relative = np.full(swings.shape, np.nan)
+    for kind in set(kinds):
+        own = swings[:, kinds == kind]
+        usual = np.median(own, axis=1, keepdims=True)
+        relative[:, kinds == kind] = own / np.where(usual > 0, usual, np.nan)
+    return np.any(relative < FAINT, axis=0) & np.any(relative > ALIVE, axis=0)
+
+
+class Dropouts:
+    """The blocks of samples in which a channel that is otherwise alive holds nothing.
+
+    Samples are counted from 0, with epochs end to end. Look before filtering, which would fill in.
+    """
+
+    def __init__(self, inst: mne.io.BaseRaw | mne.BaseEpochs, names: list[str]) -> None:
+        self.inst, self.names = inst, names
+        is_raw = isinstance(inst, mne.io.BaseRaw)
+        n_times = int(inst.n_times) if is_raw else len(inst.times)
+        self.length = length = min(max(round(BLOCK * inst.info["sfreq"]), MIN_SAMPLES), n_times)
+        count, n_trials = n_times // length, 1 if is_raw else len(inst)
+        self.starts = n_times * np.arange(n_trials)[:, None] + length * np.arange(count)
+        swings = np.empty((len(names), n_trials, count), np.float32)
+        for row, name in enumerate(names):
+            pick = inst.ch_names.index(name)
+            data = inst[pick, :][0] if is_raw else inst.get_data(copy=False)[:, pick]
+            blocks = np.real(data[:, : count * length]).reshape(n_trials, count, length)
+            with np.errstate(all="ignore"):  # A span that is marked bad may hold anything.
+                swings[row] = np.ptp(blocks, axis=2)
+        if is_raw:
+            used = np.zeros(count, bool)
+            for low, high in stretches(inst):
+                used[-(-low // length) : high // length] = True
+            swings[..., ~used] = np.nan
+        kinds = np.array(inst.get_channel_types(names))
+        self.dead = np.zeros(swings.shape, bool)
+        for kind in set(kinds) - {"ref_meg"} if length >= MIN_SAMPLES else ():
+            self.dead[kinds == kind] = _dead_blocks(swings[kinds == kind])
+        self.everywhere = (
+            self.dead.sum(axis=0) > len(names) / 2
+        )  # The amplifier's, not a channel's.
+
+    def touching(self, spans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Tell which spans hold a channel's dropout, (spans, channels), and which one of all."""
+        starts, reach = self.starts.ravel(), self.length * isinstance(self.inst, mne.io.BaseRaw)
+        # A dropout begins somewhere in the block before, and ends in the block after.
+        first = np.searchsorted(starts + self.length + reach, spans[:, 0], "right")
+        last = np.searchsorted(starts - reach, spans[:, 1])
+        marks = map(np.flatnonzero, (*(self.dead & ~self.everywhere), self.everywhere))
+        touched = np.transpose([m.searchsorted(last) > m.searchsorted(first) for m in marks])
+        return touched[:, :-1], touched[:, -1]
+
+    def mark(self, good: np.ndarray) -> None:
+        """Annotate a Raw in place where these channels drop out, or most do."""
+        dead = (self.dead[good].any(axis=0) | self.everywhere)[0]
+        edges = np.flatnonzero(np.diff(np.r_[0, dead, 0])).reshape(-1, 2) + [-1, 1]
+        times = (self.length * edges).clip(0, self.inst.n_times) / self.inst.info["sfreq"]
+        onsets = self.inst.first_time + times[:, 0]
+        self.inst.annotations.append(onsets, np.diff(times)[:, 0], [GAP] * len(times))
+
+
+def _dead_blocks(swings: np.ndarray) -> np.ndarray:
+    """Judge (channels, trials, blocks) of one kind. A channel that never lives is not judged."""
+    dead, moving = np.zeros(swings.shape, bool), swings[swings > 0]
+    usual = np.median(moving, overwrite_input=True) if len(moving) else np.inf
+    for row, own in enumerate(swings):
+        if np.any(own > ALIVE * usual):
+            limit = FAINT * min(usual, np.median(own[own > FAINT * usual]))
+            for still, count in ((own == 0, CONSTANT_BLOCKS), (own < limit, FAINT_BLOCKS)):
+                run = np.ones((1, min(count, own.shape[1])), bool)
+                dead[row] |= ndimage.binary_opening(still, run)
+    return dead
+
+
+def screen_dropouts(
+    conditions: Sequence[tuple[Dropouts, np.ndarray]], what: str, cut: bool, notes: list[str]
+) -> tuple[np.ndarray, list[np.ndarray], bool]:
+    """Choose between losing a channel and losing the spans (trials or segments) that it spoils.
+
+    Gives the channels to keep, each condition's spans to keep, and whether dropouts are to be cut.
+    """
+    names = conditions[0][0].names
+    own, gaps = zip(*(found.touching(spans) for found, spans in conditions), strict=True)
+    good = np.ones(len(names), bool)
+    while max(each[:, good].any(axis=1).mean() for each in own) > MAX_COST:
+        good[np.argmax(good * np.max([each.mean(axis=0) for each in own], axis=0))] = False
+    if not good.all():
+        notes.append(f"Left out as dead for a part of the time: {listing(compress(names, ~good))}.")
+    spoiled = [a[:, good].any(axis=1) | b for a, b in zip(own, gaps, strict=True)]
+    cut = cut and not any(each.all() for each in spoiled)
+    if count := sum(map(np.sum, spoiled)):
+        who = list(compress(names, good & np.vstack(own).any(axis=0)))
+        who += ["most channels at once"] * bool(np.concatenate(gaps).any())
+        fate = "left out" if cut else "kept. Look at the data"
+        text = f"A dropout of {listing(who)} lies in {count} of the {what}, which were {fate}."
+        notes.append(Note(text, not cut))
+    return good, [~(each & cut) for each in spoiled], cut
