@@ -4,12 +4,11 @@ import argparse
 import io
 import sys
 from collections.abc import Sequence
-from dataclasses import fields
 from pathlib import Path
 from typing import NoReturn
 
 from .._version import __version__
-from ..files.settings import RecordingError, Settings
+from ..files.settings import Settings
 from .group import add_group, run_group
 
 FAILED, MISUSED, INTERRUPTED = 1, 2, 130  # Exit statuses, as shells expect them.
@@ -34,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if arguments.traceback:
             raise
         message = " ".join(str(error).split())
-        if not isinstance(error, RecordingError | OSError | ValueError):
+        if not isinstance(error, OSError | ValueError):
             message = f"{type(error).__name__}: {message} (--traceback shows where)"
         print(f"mne-hgpss: {message}", file=sys.stderr)
         return FAILED
@@ -52,8 +51,7 @@ def _run(arguments: argparse.Namespace) -> None:
     if arguments.command == "group":
         run_group(arguments)
         return
-    chosen = {field.name: getattr(arguments, field.name) for field in fields(Settings)}
-    settings = Settings(**chosen)
+    settings = Settings.among(vars(arguments))
     localize(arguments.file, arguments.out, settings, arguments.subjects_dir, arguments.anatomy)
 
 
@@ -78,6 +76,21 @@ def _parser() -> argparse.ArgumentParser:
     add("--power", type=float, nargs=2, metavar=("LOW", "HIGH"), help="localise this band, in Hz")
     add("--forward", metavar="FILE", help="a forward solution (default: the template head)")
     add("--cov", metavar="FILE", help="a noise covariance (default: from the baseline)")
+    add("--keep-samples", action="store_true", help="do not lower a rate above 2,048 Hz")
+    add("--subjects-dir", type=Path, metavar="DIR", help="FreeSurfer anatomy for --forward")
+    add(
+        "--anatomy",
+        choices=("auto", "own", "template"),
+        default="auto",
+        help="whether --forward is from the person's own MRI (auto: unless it is fsaverage)",
+    )
+    for name in ("localize", "group"):
+        _add_trials(commands.choices[name])
+    return parser
+
+
+def _add_trials(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
     add("--montage", metavar="NAME", help="electrode positions: a file or one of MNE's montages")
     add("--tmin", type=float, metavar="S", help="the window's start, in seconds from the event")
     add("--tmax", type=float, metavar="S", help="the window's end")
@@ -88,19 +101,5 @@ def _parser() -> argparse.ArgumentParser:
         metavar=("START", "STOP"),
         help="the span that shows the noise and the offset; events may then be of any size",
     )
-    add("--keep-samples", action="store_true", help="do not lower a rate above 2,048 Hz")
     add("--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="in Hz; 0 leaves an edge open")
-    add(
-        "--reject",
-        type=float,
-        metavar="UV",
-        help="EEG peak-to-peak limit in microvolts; 0 keeps all",
-    )
-    add("--subjects-dir", type=Path, metavar="DIR", help="FreeSurfer anatomy for --forward")
-    add(
-        "--anatomy",
-        choices=("auto", "own", "template"),
-        default="auto",
-        help="whether --forward is from the person's own MRI (auto: unless it is fsaverage)",
-    )
-    return parser
+    add("--reject", type=float, metavar="UV", help="EEG peak-to-peak limit in µV; 0 keeps all")

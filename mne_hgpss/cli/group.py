@@ -1,33 +1,46 @@
-"""The arguments of ``mne-hgpss group``."""
+"""``mne-hgpss group``: its arguments, and what it prints."""
 
 import argparse
 from pathlib import Path
 
+import mne
+
+from .._notes import is_warning
 from ..files.settings import Settings
 
 
 def add_group(parser: argparse.ArgumentParser) -> None:
-    """Declare them."""
-    parser.epilog = "After Ctrl-C, the same command carries on."
+    """Declare the arguments that ``localize`` does not share."""
+    parser.epilog = "After Ctrl-C or a crash, the same command carries on."
     add = parser.add_argument
     add("root", type=Path, metavar="BIDS_ROOT", help="the folder that holds sub-01 and the others")
     add("--event", required=True, metavar="NAME", help="the event to average")
     add("--versus", metavar="NAME", help="a second event, to test the first against")
     add("--task", metavar="NAME", help="needed if the data set has several")
     add("--session", metavar="NAME", help="one session (default: all, pooled)")
+    add("--acquisition", metavar="NAME", help="one acquisition (default: all, pooled)")
+    add("--derivatives", metavar="DIR", help="read what MNE-BIDS-Pipeline wrote there instead")
+    add("--subjects-dir", metavar="DIR", help="FreeSurfer anatomy for its forward solutions")
     add("--n-jobs", type=int, default=1, metavar="N", help="people at once; -1 is one a core")
-    add("--montage", metavar="NAME", help="everybody's electrodes: a file or one of MNE's montages")
-    add("--tmin", type=float, metavar="S", help="the window's start, in seconds from the event")
-    add("--tmax", type=float, metavar="S", help="the window's end")
-    add("--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="in Hz; 0 leaves an edge open")
-    add("--reject", type=float, metavar="UV", help="EEG peak-to-peak limit; 0 keeps all trials")
 
 
 def run_group(given: argparse.Namespace) -> None:
     """Run the study that they describe."""
-    from ..study.pipeline import study  # Here, so that --help does not wait for matplotlib.
+    # Imported here, so that --help does not wait for matplotlib.
+    from ..study.output.estimates import REPORT
+    from ..study.people.dataset import Scope
+    from ..study.pipeline import run_study
 
-    names = "event", "versus", "montage", "tmin", "tmax", "reject"
-    chosen = {name: getattr(given, name) for name in names}
-    settings = Settings(**chosen, band=given.band and tuple(given.band))
-    study(given.root, given.out, settings, given.task, given.session, given.n_jobs)
+    labels, folders = (
+        (given.task, given.session, given.acquisition),
+        (given.derivatives, given.subjects_dir),
+    )
+    scope = Scope.of(given.root, *labels, *folders)
+    with mne.use_log_level("error"):
+        study = run_study(scope, Settings.among(vars(given)), given.out, given.n_jobs, _say)
+    if study is not None:
+        print(f"\nWrote to {given.out}. Open {given.out / REPORT} first.")
+
+
+def _say(line: str) -> None:
+    print(f"Warning: {line}" if is_warning(line) else line, flush=True)

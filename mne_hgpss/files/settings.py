@@ -2,7 +2,9 @@
 
 import math
 import os
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -60,6 +62,11 @@ class Settings:
     baseline: tuple[float, float] | None = None
     keep_samples: bool = False
 
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "Settings":
+        """Pick the settings out of a call's or a command's arguments."""
+        return cls(**{f.name: arguments[f.name] for f in fields(cls) if f.name in arguments})
+
     def __post_init__(self) -> None:
         for name in ("band", "power", "baseline"):
             pair = getattr(self, name)
@@ -69,6 +76,9 @@ class Settings:
         for name in ("event", "condition", "versus"):  # A code may come as a number.
             value = getattr(self, name)
             object.__setattr__(self, name, None if value is None else str(value))
+        for name in ("forward", "cov", "montage"):
+            if not isinstance(value := getattr(self, name), str | os.PathLike | None):
+                raise TypeError(f"{name} must be a file's name, got {type(value).__name__}.")
         if self.baseline and not -math.inf < self.baseline[0] < self.baseline[1] < math.inf:
             raise RecordingError(
                 f"--baseline needs a start and then a stop, in seconds; got {self.baseline}."

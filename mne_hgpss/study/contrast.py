@@ -1,16 +1,22 @@
 """What the study says of its two conditions, in words, as a table and as a picture."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import mne
 import numpy as np
 
+from ..inverse.group import Group
+from ..inverse.people import one_each
+from ..results.anatomy import Folder
 from ..results.table import html_table
 from ..results.units import CURRENT, MILLI, NANO, milliseconds
 from ..viz.pages.answer import _range, _region_in_words, _shares
 from ..viz.pages.parts import image, paragraph
 from ..viz.traces import MAX_REGIONS, courses_figure
-from .clusters import LEVEL, MIN_PEOPLE, Cluster, find_clusters, neighbours
+from .anatomy import shared_regions, with_fsaverage
+from .clusters import LEVEL, MIN_PEOPLE, Cluster, aligned, find_clusters, neighbours
+from .fitted import Study
 
 MAX_LISTED = 5  # Clusters, unless more are significant.
 READING = (
@@ -25,7 +31,7 @@ COURSES = (
 SHADED = f" Clusters with p below {LEVEL} are shaded."
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Contrast:
     """The regions' aligned currents in all people, and the test of two conditions."""
 
@@ -51,6 +57,9 @@ class Contrast:
             differences = (currents[:, 0] - currents[:, 1]) * tested[:, None]
             clusters = find_clusters(differences, neighbours(src, list(rows.values())))
         return cls(conditions, list(rows), times, currents, clusters)
+
+    def __repr__(self) -> str:
+        return self.headline() if len(self.conditions) == 2 else f"<Contrast | {self.conditions}>"
 
     @property
     def significant(self) -> list[Cluster]:
@@ -137,3 +146,70 @@ class Contrast:
                 ax.fill_between(MILLI * self.times, 0, 1, where=inside, **style)
         text = COURSES + SHADED * bool(self.significant)
         return paragraph(text) + image(figure, "Time courses of regions")
+
+
+def compare_conditions(
+    group: Group, forwards: Any = None, *, subjects_dir: Folder = None
+) -> Contrast:
+    """Test whether a group's two conditions differ, by a cluster permutation test.
+
+    It flips the sign of each person's difference of aligned currents, over the atlas's regions and
+    the times from the event on. Unlike a t-test of the estimates, that is valid for people who
+    were fitted together, and for unequal numbers of trials: see :doc:`/group`.
+
+    Parameters
+    ----------
+    group : Group
+        Of six people or more, with two conditions each. Every average's ``nave`` must be right,
+        unless both conditions have as many trials.
+    forwards : Forward | list of Forward | None
+        What the group was fitted with. One from :func:`fit_study` needs none.
+    subjects_dir : path-like | None
+        FreeSurfer's subjects directory, for people's own anatomy.
+
+    Returns
+    -------
+    contrast : object
+        It prints as a sentence. Its ``clusters`` have the lowest ``p`` first, and ``significant``
+        holds those below 0.05. A cluster's ``cells``, shaped (times, regions), are the mean
+        difference in A·m inside it and zero outside. ``currents`` is shaped (people, conditions,
+        times, regions), which ``conditions``, ``times`` and ``regions`` label.
+    """
+    if not isinstance(group, Group):
+        raise TypeError(f"group must be a fitted Group, got {type(group).__name__}.")
+    if isinstance(group, Study):
+        forwards = group.forwards if forwards is None else forwards
+        subjects_dir = subjects_dir or group.subjects_dir
+    forwards = one_each("forwards", forwards, len(group.stcs))
+    _check(group, forwards)
+    with with_fsaverage(forwards, subjects_dir) as folder:
+        regions = shared_regions(forwards, folder)
+    names, currents = [each.comment for each in group.residuals[0]], []
+    for stcs, residuals, rows in zip(group.stcs, group.residuals, regions, strict=True):
+        own = aligned(stcs, [each.nave for each in residuals], list(rows.values()))
+        swapped = names != [each.comment for each in residuals] == names[::-1]
+        currents.append(own[::-1] if swapped else own)
+    names = names if all(names) and len(set(names)) == 2 else ["first", "second"]
+    times, src = group.prevalence.times, forwards[0]["src"]
+    return Contrast.of(names, regions[0], times, np.array(currents), src)
+
+
+def _check(group: Group, forwards: list) -> None:
+    if not all(isinstance(own, list) and len(own) == 2 for own in group.stcs):
+        raise ValueError("Each person needs two conditions. Fit a list of two, or give versus.")
+    if len(group.stcs) < MIN_PEOPLE:
+        raise ValueError(
+            f"A permutation test needs {MIN_PEOPLE} people to reach p < {LEVEL}, and this group "
+            f"has {len(group.stcs)}."
+        )
+    for number, ((stc, _), forward) in enumerate(zip(group.stcs, forwards, strict=True)):
+        if not isinstance(forward, mne.Forward):
+            raise TypeError(
+                "forwards must be those that the group was fitted with, got "
+                f"{type(forward).__name__}."
+            )
+        vertices = [space["vertno"] for space in forward["src"]]
+        if not all(map(np.array_equal, vertices, stc.vertices)):
+            raise ValueError(f"Person {number} has other sources than their forward. Give theirs.")
+        if stc.data.ndim != 2:
+            raise ValueError("Vector estimates cannot be aligned. Fit without pick_ori='vector'.")

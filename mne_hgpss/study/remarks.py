@@ -27,6 +27,11 @@ class _Collector(logging.Filter):
         return False
 
 
+def log(note: str) -> None:
+    """Pass a note to MNE's logger, at the level that it deserves."""
+    (logger.warning if is_warning(note) else logger.info)(note)
+
+
 @contextmanager
 def remarks() -> Iterator[list[str]]:
     """Give a list that holds them as notes once the block ends. Nothing is printed."""

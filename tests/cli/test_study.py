@@ -11,13 +11,14 @@ import numpy as np
 import pytest
 
 from benchmarks.study import SOURCES, write_study
-from mne_hgpss.files.reading import RecordingError, Settings
+from mne_hgpss.files.reading import Settings
 from mne_hgpss.inverse.group import ROUNDS
 from mne_hgpss.inverse.people import Person
-from mne_hgpss.study import pipeline
-from mne_hgpss.study.output import store
-from mne_hgpss.study.people.dataset import checksums, find_people
+from mne_hgpss.study.output import results, store
+from mne_hgpss.study.people import gathering
+from mne_hgpss.study.people.dataset import Scope, checksums, find_people
 from mne_hgpss.study.people.pooling import common_times, on_times, pool_person, study_rate
+from mne_hgpss.study.people.runs import Reading
 from tests.cli.test_commands import failure, run
 from tests.viz.test_report import NAME, browse
 
@@ -53,7 +54,7 @@ def copy(plain, tmp_path):
 
 
 def runs(root):
-    return find_people(root, None, None)[1]["sub-01"]
+    return find_people(Scope(root))[1]["sub-01"]
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +64,8 @@ def study(plain, tmp_path_factory):
     root, out = shutil.copytree(plain, folder / "bids"), folder / "out"
     for table in root.rglob("*_events.tsv"):
         edit(table, "target", EVENT)
-    (root / "sub-02/eeg/sub-02_task-oddball_run-2_eeg.vhdr").write_text("Not a header.")
+    for header in root.glob("sub-02/eeg/*.vhdr"):
+        header.write_text("Not a header.")
     calls, kept, rename = {"pool_person": 0, "fit": 0, "_write": 0, "rename": 0}, {}, Path.rename
     stops = {"pool_person": 3, "fit": 3, "rename": 2}
 
@@ -78,8 +80,8 @@ def study(plain, tmp_path_factory):
         return call
 
     with pytest.MonkeyPatch.context() as patch:
-        for name in ("pool_person", "_write"):
-            patch.setattr(pipeline, name, counted(name, getattr(pipeline, name)))
+        for module, name in ((gathering, "pool_person"), (results, "_write")):
+            patch.setattr(module, name, counted(name, getattr(module, name)))
         patch.setattr(Person, "fit", counted("fit", Person.fit))
         patch.setattr(Path, "rename", counted("rename", rename))
         for _ in stops:
@@ -138,6 +140,18 @@ def test_the_report_names_who_was_left_out_and_keeps_names_as_text(study, tmp_pa
     assert page["text"].index(order[0]) < page["text"].index(order[1]) < page["text"].index("Kuzin")
 
 
+def test_a_folder_that_the_first_release_finished_is_left_as_it_is(study, tmp_path, capsys):
+    out = shutil.copytree(study[1], tmp_path / "out")
+    record = json.loads((out / "inputs.json").read_text("utf-8"))
+    unset = "session", "forward", "cov", "montage", "band", "reject", "condition", "power"
+    record["settings"] |= dict.fromkeys(unset) | {"version": "0.0.1"}
+    del record["method"]
+    (out / "inputs.json").write_text(json.dumps(record), "utf-8")
+    before = stamps(out)
+    assert run("group", study[0], *OPTIONS, "--out", out) == 0
+    assert "complete" in capsys.readouterr().out and stamps(out) == before
+
+
 def test_other_settings_or_inputs_are_refused(study, tmp_path, capsys):
     root, out = (shutil.copytree(path, tmp_path / path.name) for path in study[:2])
     command = "group", root, *OPTIONS, "--out", out
@@ -170,6 +184,9 @@ def test_mistakes_are_told_in_one_line_and_leave_nothing(copy, tmp_path, capsys)
     assert "--task from: oddball" in told(copy, "target", "--task", "rest")
     assert "Leave out --session" in told(copy, "target", "--session", "1")
     assert "same event" in told(copy, "target", "--versus", "target")
+    assert "Leave out --acquisition" in told(copy, "target", "--acquisition", "sham")
+    assert "no cleaned epochs" in told(copy, "target", "--derivatives", copy)
+    assert "--derivatives" in told(copy, "target", "--subjects-dir", copy)
     assert "--n-jobs" in told(copy, "target", "--n-jobs", 0)
     assert "'standard' (30), 'target' (10)" in told(copy, "tagret")
     (copy / "sub-02/eeg/sub-02_task-rest_eeg.edf").touch()
@@ -186,12 +203,10 @@ def test_which_files_are_a_person_s(tmp_path):
     for name in (names := listed.split()):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).touch()
-    task, people = find_people(tmp_path, None, None)
+    task, people = find_people(Scope(tmp_path))
     expected = {"sub-1": [tmp_path / names[0]], "sub-2": [tmp_path / names[3]], "sub-3": []}
     assert (task, people) == ("x", expected)
-    assert set(checksums(tmp_path, people["sub-1"])) == {*names[:2], "task-x_events.tsv"}
-    with pytest.raises(RecordingError, match="same run"):
-        pool_person([Path("sub-1_task-x_meg.fif"), Path("sub-1_task-x_proc-sss_meg.fif")], BOTH)
+    assert set(checksums(Scope(tmp_path), people["sub-1"])) == {*names[:2], "task-x_events.tsv"}
 
 
 def test_runs_are_pooled_as_mne_would_pool_their_trials(copy):
@@ -208,7 +223,7 @@ def test_runs_are_pooled_as_mne_would_pool_their_trials(copy):
         raw.drop_channels(["Cz", "O1"]).filter(1, 30)
         events = mne.events_from_annotations(raw, lambda _: 1, regexp="target")[0]
         epochs.append(mne.Epochs(raw, events, tmin=-0.2, tmax=0.1).get_data())
-    pooled = pool_person([first, second], BOTH)
+    pooled = pool_person([first, second], Reading(Scope(copy), BOTH, {}))
     assert [each.nave for each in pooled.evokeds] == [50, 30]
     np.testing.assert_allclose(pooled.evokeds[0].data, np.vstack(epochs).mean(axis=0), atol=1e-9)
     assert pooled.forward.ch_names == pooled.noise_cov.ch_names == pooled.evokeds[1].ch_names

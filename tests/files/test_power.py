@@ -62,7 +62,7 @@ def test_power_is_in_volts_squared_and_the_spectrum_is_mne_s(load):
     (power,) = found.powers.values()
     assert rhythm(found) == pytest.approx([1], rel=0.02)
     assert power.cov.data[0, 0] / FLOOR == pytest.approx(1, rel=0.15)
-    assert found.reference.data / FLOOR == pytest.approx(1, rel=0.15)
+    assert found.noise_cov.data / FLOOR == pytest.approx(1, rel=0.15)
     theirs = raw.set_eeg_reference().compute_psd(fmin=8, fmax=13, n_fft=200).get_data()
     assert power.totals / (0.5 * theirs.sum(axis=1)) == pytest.approx(1, rel=0.12)
 
@@ -116,7 +116,7 @@ def test_another_file_may_differ_in_rate_order_and_bad_channels(load):
     other.info["bads"], other[1, :] = ["O2"], 0.01
     found = load(recording(), other)
     assert rhythm(found) == pytest.approx([0, 1], abs=0.02)
-    assert found.reference.ch_names == NAMES[:-2] and "flat: O1" in str(found.notes)
+    assert found.noise_cov.ch_names == NAMES[:-2] and "flat: O1" in str(found.notes)
     assert not any(note.warning for note in found.notes)
 
 

@@ -1,13 +1,16 @@
 """The test of a study's contrast."""
 
+from dataclasses import replace
 from itertools import product
 
+import mne
 import numpy as np
 import pytest
 from scipy import sparse
 
-from mne_hgpss import apply_hgpss_group
+from mne_hgpss import Group, apply_hgpss_group
 from mne_hgpss.results.anatomy import Anatomy
+from mne_hgpss.study import compare_conditions
 from mne_hgpss.study.clusters import aligned, find_clusters, neighbours
 from mne_hgpss.study.contrast import Contrast
 from mne_hgpss.study.output.tables import write_clusters
@@ -79,3 +82,29 @@ def test_a_planted_difference_is_told_with_its_direction_time_and_region(
     write_clusters(tmp_path / "clusters.csv", contrast)
     assert (tmp_path / "clusters.csv").read_text().splitlines()[1].startswith("1,0.007812,'=B,80.0")
     assert "not tested" in tested(5).headline()
+
+
+def test_a_fitted_group_is_compared_by_its_conditions_names(forward, regions):
+    rng, vertices = np.random.default_rng(0), [space["vertno"] for space in forward["src"]]
+    stcs, residuals, info = [], [], mne.create_info(1, 100, "eeg")
+    for person in range(6):
+        data = 1e-11 * rng.standard_normal((2, forward["nsource"], 8))
+        # Each person's folds give another sign, and one has the conditions in the other order.
+        data[:, regions["fusiform-rh"], 3:6] += (-1) ** person * np.array(
+            [[[1.5e-9 + 2e-10 * person]], [[1e-9]]]
+        )
+        order = slice(None, None, -1 if person == 4 else 1)
+        stcs.append([mne.SourceEstimate(each, vertices, 0, 0.01) for each in data][order])
+        residuals.append([mne.EvokedArray(np.zeros((1, 8)), info, 0, n, 9) for n in "ab"][order])
+    contrast = compare_conditions(group := Group(stcs, [], stcs[0][0], residuals), forward)
+    (cluster,) = contrast.significant
+    assert cluster.p == 1 / 32 and "'a' is the stronger from about 30 to 50 ms" in str(contrast)
+    difference = cluster.cells[4, contrast.regions.index("fusiform-rh")]
+    assert difference == pytest.approx(1e-9 * len(regions["fusiform-rh"]), rel=0.01)
+    for error, words, arguments in (
+        (ValueError, "needs 6 people", (replace(group, stcs=stcs[:5]), forward)),
+        (ValueError, "two conditions", (replace(group, stcs=[own[0] for own in stcs]), forward)),
+        (TypeError, "forwards must be", (group,)),
+    ):
+        with pytest.raises(error, match=words):
+            compare_conditions(*arguments)

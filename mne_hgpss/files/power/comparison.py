@@ -30,18 +30,26 @@ class Comparison:
 
     band: tuple[float, float]  # Hz
     powers: dict[str, BandPower]  # By name: one condition, or that and its reference.
-    reference: mne.Covariance  # The second condition's, or noise.
+    noise_cov: mne.Covariance  # The second condition's, or noise.
     infos: list[mne.Info]  # Each condition's. The first has just the channels in use.
     forward: mne.Forward
     subjects_dir: Path | None
     notes: list[Note]
 
     @property
+    def cov(self) -> mne.Covariance:
+        """The first condition's power."""
+        return next(iter(self.powers.values())).cov
+
+    @property
+    def info(self) -> mne.Info:
+        """Its channels."""
+        return self.infos[0]
+
+    @property
     def kinds(self) -> np.ndarray:
         """The type of each channel in the covariances and the spectra."""
-        return np.array(
-            self.infos[0].get_channel_types(next(iter(self.powers.values())).cov.ch_names)
-        )
+        return np.array(self.info.get_channel_types(self.cov.ch_names))
 
 
 def load_power(path: str | os.PathLike, settings: Settings) -> Comparison:

@@ -14,11 +14,10 @@ from ...solver.sharing import NEAR
 from ...viz.pages.parts import bullets, paragraph
 from ..clusters import FLOOR, LEVEL, N_PERMUTATIONS
 from ..contrast import Contrast
+from ..people.gathering import Cohort
 from ..people.pooling import Pooled
 
 REFERENCES = {
-    "Appelhoff et al., 2019": "MNE-BIDS: Organizing electrophysiological data into the BIDS format "
-    "and facilitating their analysis. Journal of Open Source Software 4, 1896.",
     "Desikan et al., 2006": "An automated labeling system for subdividing the human cerebral "
     "cortex on MRI scans into gyral based regions of interest. NeuroImage 31, 968-980.",
     "Gramfort et al., 2013": "MEG and EEG data analysis with MNE-Python. Frontiers in "
@@ -31,12 +30,13 @@ REFERENCES = {
 
 
 def methods(
-    people: Sequence[Pooled], n_left_out: int, task: str, settings: Settings, contrast: Contrast
+    cohort: Cohort, task: str, cleaned: bool, settings: Settings, contrast: Contrast
 ) -> str:
     """Describe what was done, for the user to check and to adapt."""
+    people = list(cohort.people.values())
     text = " ".join(
         [
-            *_preparation(people, n_left_out, task, settings),
+            *_preparation(people, len(cohort.left_out), task, cleaned, settings),
             *_fit(people, len(contrast.conditions)),
             *_test(contrast),
         ]
@@ -56,35 +56,58 @@ def _kinds(people: Sequence[Pooled]) -> list[str]:
 
 
 def _preparation(
-    people: Sequence[Pooled], n_left_out: int, task: str, settings: Settings
+    people: Sequence[Pooled], n_left_out: int, task: str, cleaned: bool, settings: Settings
 ) -> list[str]:
     first, kinds = people[0].evokeds[0], _kinds(people)
     sensors = " and ".join(dict.fromkeys("EEG" if kind == "eeg" else "MEG" for kind in kinds))
     lost = f"; {n_left_out} more could not be used" if n_left_out else ""
-    edges = zip(("high", "low"), settings.band or DEFAULT_BAND, strict=True)
-    band = " and ".join(f"{kind}-passed at {edge:g} Hz" for kind, edge in edges if edge)
-    limits = " or ".join(f"{LIMITS[kind] / UNITS[kind][0]:.0f} {UNITS[kind][1]}" for kind in kinds)
-    rejection = f"Trials over {settings.reject or 0:g} µV peak to peak were rejected."
-    if settings.reject is None:
-        rejection = (
-            f"Trials over {limits} peak to peak were rejected, with the limit raised where it "
-            "would have left fewer than half."
-        )
     trials = " and ".join(
         f"{_spread([each.evokeds[k].nave for each in people])} trials of '{evoked.comment}'"
         for k, evoked in enumerate(people[0].evokeds)
     )
+    noise = _baseline(settings)
+    if cleaned and settings.baseline is None:
+        noise = f"the pipeline where it had made one, and else from {noise}"
     channels = _spread([len(each.evokeds[0].ch_names) for each in people])
     return [
         f"The {sensors} of {len(people)} people in the task '{task}' was analysed{lost}.",
-        f"It was read with MNE-Python {version('mne')} (Gramfort et al., 2013) and MNE-BIDS "
-        f"{version('mne-bids')} (Appelhoff et al., 2019). Continuous data were "
-        f"{band or 'not filtered'}, and each trial's mean before the event was subtracted.",
-        "No trial was rejected by its size." if settings.reject == 0 else rejection,
+        f"It was read with MNE-Python {version('mne')} (Gramfort et al., 2013).",
+        *_cleaning(kinds, cleaned, settings),
         f"Each person's runs were pooled, which gave {trials}, on {channels} good channels.",
         f"The averages were taken from {milliseconds(first.times[0])} to "
         f"{milliseconds(first.times[-1])} at {first.info['sfreq']:g} Hz, and the noise covariance "
-        "from the time before the event.",
+        f"from {noise}.",
+    ]
+
+
+def _baseline(settings: Settings) -> str:
+    if settings.baseline is None:
+        return "the time before the event"
+    return " to ".join(map(milliseconds, settings.baseline))
+
+
+def _cleaning(kinds: list[str], cleaned: bool, settings: Settings) -> list[str]:
+    edges = zip(
+        ("high", "low"), settings.band or ((0, 0) if cleaned else DEFAULT_BAND), strict=True
+    )
+    band = " and ".join(f"{kind}-passed at {edge:g} Hz" for kind, edge in edges if edge)
+    limits = " or ".join(f"{LIMITS[kind] / UNITS[kind][0]:.0f} {UNITS[kind][1]}" for kind in kinds)
+    rejection = f"Trials over {settings.reject or 0:g} µV peak to peak were rejected."
+    if cleaned:
+        further = f", and were then {band}" if band else ""
+        said = [f"The data had been cleaned with MNE-BIDS-Pipeline{further}."]
+        said += [f"The mean of {_baseline(settings)} was subtracted."] * bool(settings.baseline)
+        return said + [rejection] * bool(settings.reject)
+    if settings.reject is None:
+        where = " in that span, or far from the others' shape," * bool(settings.baseline)
+        rejection = (
+            f"Trials over {limits} peak to peak{where} were rejected, with the limit raised where "
+            "it would have left fewer than half."
+        )
+    return [
+        f"Continuous data were {band or 'not filtered'}, and each trial's mean of "
+        f"{_baseline(settings)} was subtracted.",
+        "No trial was rejected by its size." if settings.reject == 0 else rejection,
     ]
 
 
@@ -92,9 +115,21 @@ def _fit(people: Sequence[Pooled], n_conditions: int) -> list[str]:
     kinds = set(_kinds(people))
     heads = ["three layers for EEG, which was referenced to the average"] * ("eeg" in kinds)
     heads += ["one layer for MEG, scaled to the digitised head"] * bool(kinds - {"eeg"})
+    borrowed = [each for each in people if each.template]
+    own, said = len(people) - len(borrowed), []
+    if own:
+        said.append(
+            f"For {own} of them the forward solution was the pipeline's, and people met on "
+            "fsaverage through FreeSurfer's spherical registration."
+        )
+    if borrowed:
+        said.append(
+            f"The head {'of the others ' * bool(own)}was the template fsaverage, with "
+            f"{borrowed[0].forward['nsource']:,} cortical sources and a boundary-element model "
+            f"({'; '.join(heads)})."
+        )
     return [
-        f"The head was the template fsaverage, with {people[0].forward['nsource']:,} cortical "
-        f"sources and a boundary-element model ({'; '.join(heads)}).",
+        *said,
         f"Sources were estimated with mne-hgpss {__version__}, under a spike-and-slab prior whose "
         "support follows hierarchical Gaussian processes (Kuzin et al., 2018). All people were "
         "fitted together, each under a prior from the places and times of the others' sources.",

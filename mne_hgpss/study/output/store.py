@@ -13,16 +13,23 @@ import mne
 import numpy as np
 
 from ..._notes import Note, is_warning
-from ...files.formats import read_covariance, read_forward, reading
+from ..._sidecars import suffix
+from ..._version import __version__
+from ...files.formats import read_covariance, read_forward
 from ...files.settings import RecordingError
 from ...inverse.group import Found
 from ...template.names import listing
+from ..people.dataset import HEAD_FILES, checksum
 from ..people.pooling import Pooled
-from .writing import _refuse_existing, _scratch
+from ..people.runs import Reading
+from .estimates import REPORT
+from .writing import refuse_existing, scratch_in, sweep
 
-AVERAGES, RECORD, REPORT = "averages", "inputs.json", "report.html"
+FORMAT = 2  # Raise it whenever a checkpoint's content would change.
+AVERAGES, RECORD = "averages", "inputs.json"
 EVOKEDS, FORWARD, COVARIANCE = "pooled-ave.fif", "pooled-fwd.fif", "pooled-cov.fif"
-ROUNDS = ".rounds"  # What the finished rounds of the fit had found.
+CHECKPOINT = {EVOKEDS, FORWARD, COVARIANCE, RECORD}
+ROUNDS, FOUND = ".rounds", "found.npz"  # What the finished rounds of the fit had found.
 READY = ".ready"  # Complete results that are still to be moved into place.
 
 
@@ -33,33 +40,39 @@ class Store:
         """``files`` has the checksums of each person's files."""
         self.folder, self._files = folder, files
         self._everybody = {name: sum for own in files.values() for name, sum in own.items()}
-        self._settings = json.loads(json.dumps(settings))
+        self._settings = json.loads(json.dumps(settings, default=float))
+        self._method: list = []  # What else decides a checkpoint. Another one's is made again.
 
     def finished(self, outputs: Iterable[str]) -> bool:
         """Tell whether this very study is complete. Refuse a folder that holds any other."""
         self._move_in()
         if (self.folder / RECORD).exists():
             cure = f"Give another --out, or move everything but {AVERAGES} out of it."
-            self._compare(self.folder, self._everybody, cure)
-            if missing := [
-                name for name in self._record(self.folder)["outputs"] if self._lacks(name)
-            ]:
+            self._compare(self.folder, record := self._record(self.folder), self._everybody, cure)
+            if missing := [name for name in record.get("outputs", ()) if self._lacks(name)]:
                 raise RecordingError(f"{self.folder} has lost {listing(missing)}. {cure}")
             return True
-        _refuse_existing(self.folder, [*outputs, RECORD, *self._files])
+        refuse_existing(self.folder, [*outputs, RECORD, *self._files])
         for name, files in self._files.items():
-            if self.has(name):
-                self._compare(self._own(name), files, "Move it away, or give another --out.")
+            if own := self._checkpoint(name):
+                self._compare(self._own(name), own, files, "Move it away, or give another --out.")
         return False
 
     @contextmanager
-    def opened(self) -> Iterator[None]:
+    def opened(self, reading: Reading) -> Iterator[None]:
         """Check that the folder can be written, and leave none behind if nothing is."""
+        self._method = [
+            FORMAT,
+            __version__,
+            {name: int(way) for name, way in reading.limits.items()},
+        ]
         folders = (averages := self.folder / AVERAGES), *averages.parents
         created = [path for path in folders if not path.exists()]
+        for folder in (self.folder, averages, self.folder / ROUNDS):
+            sweep(folder)
         try:
             with ExitStack() as stack:
-                _scratch(averages, stack)
+                scratch_in(averages, stack)
             yield
         finally:
             for path in created:
@@ -67,42 +80,54 @@ class Store:
                     path.rmdir()
 
     def has(self, name: str) -> bool:
-        """Tell whether a person's runs have been pooled."""
-        return os.path.lexists(self._own(name))
+        """Tell whether a person's runs were pooled as they would be now, into intact files."""
+        record = self._checkpoint(name) or {}
+        return record.get("method") == self._method and record.get("sums") == _sums(self._own(name))
 
     def save(self, name: str, pooled: Pooled) -> None:
-        """Keep a person's averages, forward and covariance."""
-        with self._staged(self._own(name)) as draft:
+        """Keep a person's averages, forward and covariance, in place of any that are no good."""
+        with self._staged(own := self._own(name)) as draft, mne.use_log_level("error"):
             mne.write_evokeds(draft / EVOKEDS, pooled.evokeds)
             mne.write_forward_solution(draft / FORWARD, pooled.forward)
             if pooled.noise_cov is not None:
                 pooled.noise_cov.save(draft / COVARIANCE)
-            self._write_record(
-                draft, self._files[name], notes=[(n, is_warning(n)) for n in pooled.notes]
-            )
+            notes = [(note, is_warning(note)) for note in pooled.notes]
+            more = {"notes": notes, "template": pooled.template, "sums": _sums(draft)}
+            self._write_record(draft, self._files[name], **more)
+            if own.exists() and not self.has(name):
+                if mine := {path.name for path in own.iterdir()} - CHECKPOINT:
+                    raise RecordingError(
+                        f"{own} must be made again, but also holds {listing(sorted(mine))}. Move "
+                        "that away."
+                    )
+                shutil.rmtree(own)
 
     def load(self, name: str) -> Pooled:
         """Read them. Every run does, so that one that carries on gives the same results."""
-        own = self._own(name)
-        with reading(own / EVOKEDS):
+        own, record = self._own(name), self._record(self._own(name))
+        with mne.use_log_level("error"):
             evokeds = mne.read_evokeds(own / EVOKEDS, proj=False)
-        noise_cov = read_covariance(own / COVARIANCE) if (own / COVARIANCE).exists() else None
-        notes: list[str] = [Note(*each) for each in self._record(own)["notes"]]
-        return Pooled(evokeds, read_forward(own / FORWARD), noise_cov, notes)
+            noise_cov = read_covariance(own / COVARIANCE) if (own / COVARIANCE).exists() else None
+            forward = read_forward(own / FORWARD)
+        notes: list[str] = [Note(*each) for each in record["notes"]]
+        return Pooled(evokeds, forward, noise_cov, notes, record["template"])
 
     def rounds(self, names: list[str]) -> list[Found]:
-        """Give the rounds that an earlier run finished for these very people."""
+        """Give the rounds that an earlier run finished for these people, up to a damaged one."""
         found: list[Found] = []
-        while (folder := self._round(names, len(found))).exists():
-            with reading(folder), np.load(folder / "found.npz") as arrays:
-                found.append([arrays[name] for name in names])
+        with suppress(Exception):  # Whatever a missing or damaged file raises. Zip has checksums.
+            while True:
+                path = self._round(names, len(found)) / FOUND
+                with path.open("rb") as file, np.load(file) as arrays:
+                    found.append([arrays[name] for name in names])
         return found
 
     def save_round(self, names: list[str], number: int, found: Found) -> None:
         """Keep a round until the results are complete."""
-        with self._staged(self._round(names, number)) as draft:
+        shutil.rmtree(target := self._round(names, number), ignore_errors=True)
+        with self._staged(target) as draft:
             arrays: dict[str, Any] = dict(zip(names, found, strict=True))
-            np.savez(draft / "found.npz", **arrays)
+            np.savez(draft / FOUND, **arrays)
 
     @contextmanager
     def results(self, left_out: dict[str, str]) -> Iterator[Path]:
@@ -114,7 +139,7 @@ class Store:
         self._move_in()
 
     def _round(self, names: list[str], number: int) -> Path:
-        inputs = json.dumps([self._settings, [(name, self._files[name]) for name in names]])
+        inputs = json.dumps([self._method, [(name, _sums(self._own(name))) for name in names]])
         return self.folder / ROUNDS / f"{hashlib.sha256(inputs.encode()).hexdigest()[:16]}-{number}"
 
     def _lacks(self, name: str) -> bool:
@@ -126,22 +151,22 @@ class Store:
     @contextmanager
     def _staged(self, target: Path) -> Iterator[Path]:
         with ExitStack() as stack:
-            yield (draft := _scratch(target.parent, stack))
-            _refuse_existing(target.parent, [target.name])  # Another run may have been faster.
+            yield (draft := scratch_in(target.parent, stack))
+            refuse_existing(target.parent, [target.name])  # Another run may have been faster.
             draft.rename(target)
 
     def _move_in(self) -> None:
         """Move the report last, so that it stands for all the rest."""
         if (ready := self.folder / READY).is_dir():
             paths = sorted(ready.iterdir(), key=lambda path: path.name == REPORT)
-            _refuse_existing(self.folder, [path.name for path in paths])
+            refuse_existing(self.folder, [path.name for path in paths])
             for path in paths:
                 path.rename(self.folder / path.name)
             shutil.rmtree(self.folder / ROUNDS, ignore_errors=True)
             ready.rmdir()
 
     def _write_record(self, folder: Path, files: dict[str, str], **more: Any) -> None:
-        record = {"settings": self._settings, "files": files, **more}
+        record = {"method": self._method, "settings": self._settings, "files": files, **more}
         (folder / RECORD).write_text(json.dumps(record, indent=1), "utf-8")
 
     def _record(self, folder: Path) -> dict[str, Any]:
@@ -154,18 +179,37 @@ class Store:
                 "away, or give another --out."
             ) from error
 
-    def _compare(self, folder: Path, files: dict[str, str], cure: str) -> None:
-        record = self._record(folder)
-        for key, now in self._settings.items():
-            if (then := record["settings"].get(key)) != now:
+    def _checkpoint(self, name: str) -> dict[str, Any] | None:
+        """Give the record of a person's averages; none if it is lost, and the folder is ours."""
+        if not os.path.lexists(own := self._own(name)):
+            return None
+        try:
+            return self._record(own)
+        except RecordingError:
+            if own.is_dir() and {path.name for path in own.iterdir()} <= CHECKPOINT:
+                return None
+            raise
+
+    def _compare(
+        self, folder: Path, record: dict[str, Any], files: dict[str, str], cure: str
+    ) -> None:
+        # The first release also lists its version, and the settings that were not given.
+        for key in sorted({*record["settings"], *self._settings} - {"version"}):
+            then, now = record["settings"].get(key), self._settings.get(key)
+            if then != now:
                 was, wanted = ("none" if value is None else repr(value) for value in (then, now))
                 raise RecordingError(
                     f"{folder} was made with other settings: {key} was {was}, and is {wanted}. "
                     "Give the same settings, or another --out."
                 )
-        if changed := sorted(
-            {Path(name).name for name, _ in record["files"].items() ^ files.items()}
-        ):
+        changed = {Path(name) for name, _ in record["files"].items() ^ files.items()}
+        if "method" not in record:  # It did not read these.
+            changed = {path for path in changed if suffix(path) not in HEAD_FILES}
+        if names := sorted({path.name for path in changed}):
             raise RecordingError(
-                f"{folder} was made from other files: {listing(changed, 3)} changed since. {cure}"
+                f"{folder} was made from other files: {listing(names, 3)} changed since. {cure}"
             )
+
+
+def _sums(folder: Path) -> dict[str, str]:
+    return {name: checksum(folder / name) for name in (EVOKEDS, FORWARD, COVARIANCE)}

@@ -28,15 +28,21 @@ def table(path: Path, header: Any) -> Iterator[Any]:
 
 
 def region_lines(
-    person: str, times: np.ndarray, courses: dict[str, Courses], aligned: np.ndarray
+    person: str,
+    times: np.ndarray,
+    courses: dict[str, Courses],
+    regions: list[str],
+    aligned: np.ndarray,
 ) -> Iterator[tuple]:
     """Give one person's rows below ``REGIONS``. ``aligned`` is (conditions, times, regions)."""
     stamps = _milliseconds(times)
-    for (condition, regions), sums in zip(courses.items(), aligned, strict=False):
-        for (region, course), along in zip(regions.items(), sums.T, strict=True):
+    for (condition, signed), sums in zip(courses.items(), aligned, strict=False):
+        for region, along in zip(regions, sums.T, strict=True):
+            # A person without an atlas of their own has no signed sums.
+            course = [f"{NANO * x:.5g}" for x in signed.get(region, ())] or [""] * len(stamps)
             names = as_text(person), as_text(condition), as_text(region)
-            for time, value, size in zip(stamps, NANO * course, NANO * along, strict=True):
-                yield *names, time, f"{value:.5g}", f"{size:.5g}"
+            for time, value, size in zip(stamps, course, NANO * along, strict=True):
+                yield *names, time, value, f"{size:.5g}"
 
 
 def write_sources(path: Path, anatomy: Anatomy, sources: list[Shared]) -> None:

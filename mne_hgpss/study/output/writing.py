@@ -1,28 +1,34 @@
 """Write all of a command's files or none, and never over one that exists."""
 
 import os
+import re
+import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 from ...files.settings import RecordingError
 from ...template.cache import scratch_folder
 
 ENDINGS = ("-lh.stc", "-rh.stc", "-vl.stc", "-stc.h5")  # What MNE adds to an estimate's name.
+SCRATCH = re.compile(r"\.writing-(?:(\d{1,9})-)?[0-9a-f]{12}")  # Earlier releases name no process.
 
 
 @contextmanager
 def staged(folder: Path, estimates: Sequence[str], others: Sequence[str]) -> Iterator[Path]:
     """Give a scratch folder, whose files move into ``folder`` if the block succeeds."""
     names = [*(stem + ending for stem in estimates for ending in ENDINGS), *others]
-    _refuse_existing(folder, names)
+    refuse_existing(folder, names)
+    sweep(folder)
     created = [path for path in (folder, *folder.parents) if not path.exists()]
     moved: list[Path] = []
     try:
         with ExitStack() as stack:
-            yield (scratch := _scratch(folder, stack))
-            _refuse_existing(folder, names)  # Another run may have finished meanwhile.
+            yield (scratch := scratch_in(folder, stack))
+            refuse_existing(folder, names)  # Another run may have finished meanwhile.
             for path in sorted(scratch.iterdir()):
                 moved.append(path.rename(folder / path.name))
     except BaseException:
@@ -40,17 +46,29 @@ def save_estimate(stc: Any, stem: Path) -> None:
     stc.save(stem, ftype="stc" if simple else "h5", verbose="error")
 
 
-def _scratch(folder: Path, stack: ExitStack) -> Path:
+def sweep(folder: Path) -> None:
+    """Remove the scratch folders that a killed run has left, but none of a run that goes on."""
+    for path in folder.glob(".writing-*"):
+        if name := SCRATCH.fullmatch(path.name):
+            pid = int(name[1] or os.getpid())
+            # In a container, every run may have the same number.
+            if pid == os.getpid() or not psutil.pid_exists(pid):
+                shutil.rmtree(path, ignore_errors=True)
+
+
+def scratch_in(folder: Path, stack: ExitStack) -> Path:
+    """Make a scratch folder, which goes when the stack closes."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        return stack.enter_context(scratch_folder(folder, ".writing-"))
+        return stack.enter_context(scratch_folder(folder, f".writing-{os.getpid()}-"))
     except OSError as error:
         raise RecordingError(
             f"Cannot write to {folder}: {error.strerror}. Give another folder as --out."
         ) from error
 
 
-def _refuse_existing(folder: Path, names: Sequence[str]) -> None:
+def refuse_existing(folder: Path, names: Sequence[str]) -> None:
+    """Refuse to write where any of these names is taken."""
     for name in names:
         if os.path.lexists(folder / name):
             raise RecordingError(f"{folder / name} exists. Move it, or give another --out.")

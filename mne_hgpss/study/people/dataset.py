@@ -1,96 +1,136 @@
 """Which recordings of a BIDS data set belong to the study, and whether they have changed."""
 
 import hashlib
-from collections.abc import Iterator
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-import mne_bids
-
-from ..._notes import caution
+from ..._sidecars import entities, levels, suffix
 from ...files.formats import main_file
 from ...files.settings import RecordingError
+from ...files.vendors.bti import sample_files
 from ...template.names import listing
+from . import derivatives
 
 KINDS = ("eeg", "meg")  # A person who has both is localised by the first, as in one file.
 # BIDS's formats, and the data files that are left when a header is lost.
-ENDINGS = (".vhdr", ".edf", ".bdf", ".set", ".fif", ".ds", ".con", ".sqd", ".eeg", ".fdt")
-NOBODY = "sub-emptyroom"
+ENDINGS = (".vhdr", ".edf", ".bdf", ".set", ".fif", ".ds", ".con", ".sqd", ".bin", ".eeg", ".fdt")
+NOBODY = ("sub-emptyroom", "sub-average")
+SIDECARS = ("channels", "events", "electrodes", "coordsystem")
+HEAD_FILES = ("headshape", "markers", "positions")
+OPTIONS = {"ses": "session", "acq": "acquisition", "task": "task"}
 
 
-def _entities(path: Path) -> dict[str, str]:
-    found = mne_bids.get_entities_from_fname(path.name, on_error="ignore", verbose="error")
-    return {key: value for key, value in found.items() if value is not None}
+@dataclass(frozen=True)
+class Scope:
+    """Where a study's data lie, and which part of them is wanted."""
+
+    root: Path
+    task: str | None = None
+    session: str | None = None
+    acquisition: str | None = None
+    derivatives: Path | None = None
+    subjects_dir: Path | None = None
+
+    @classmethod
+    def of(cls, root: Any, task: Any, session: Any, acquisition: Any, *folders: Any) -> "Scope":
+        """Take the user's arguments, and check them."""
+        labels = (None if each is None else str(each) for each in (task, session, acquisition))
+        paths = [None if each is None else Path(each).expanduser() for each in (root, *folders)]
+        for path, what in zip(
+            paths,
+            ("root of a BIDS data set", "output of MNE-BIDS-Pipeline", "FreeSurfer subjects"),
+            strict=True,
+        ):
+            if path is not None and not path.is_dir():
+                raise RecordingError(f"{path} is not a folder. Give the {what}.")
+        if paths[2] is not None and paths[1] is None:
+            raise RecordingError(
+                "--subjects-dir is the anatomy of the forward solutions in --derivatives: give "
+                "that too."
+            )
+        return cls(*[paths[0], *labels, *paths[1:]])  # type: ignore[arg-type]
 
 
-def _recordings(folder: Path) -> Iterator[Path]:
+def _people(root: Path) -> list[Path]:
+    return sorted(path for path in root.glob("sub-*") if path.is_dir() and path.name not in NOBODY)
+
+
+def _files(folder: Path) -> Iterator[Path]:
     for kind in KINDS:
         for place in (folder, *sorted(folder.glob("ses-*"))):
-            for path in sorted((place / kind).glob(f"sub-*_task-*_{kind}.*")):
-                # The first part of a split file leads to the others.
-                later = _entities(path).get("split", "1").lstrip("0") != "1"
-                if path.suffix.lower() in ENDINGS and not later:
-                    yield main_file(path)
+            for path in sorted((place / kind).glob("sub-*_task-*")):
+                if entities(path).get("split", "1") == "1":  # It leads to the other parts.
+                    yield path
 
 
-def find_people(
-    root: Path, task: str | None, session: str | None
-) -> tuple[str, dict[str, list[Path]]]:
+def _recordings(files: Iterable[Path]) -> list[Path]:
+    named = (path for path in files if suffix(path) == path.parent.name)
+    found = (p for p in named if p.suffix.lower() in ENDINGS or (p.is_dir() and sample_files(p)))
+    return list(dict.fromkeys(map(main_file, found)))
+
+
+def find_people(scope: Scope) -> tuple[str, dict[str, list[Path]]]:
     """Give the task, and each person's recordings of it, of which some may have none."""
-    if not root.is_dir():
-        raise RecordingError(f"{root} is not a folder. Give the root of a BIDS data set.")
-    folders = sorted(path for path in root.glob("sub-*") if path.is_dir() and path.name != NOBODY)
-    people = {folder.name: list(dict.fromkeys(_recordings(folder))) for folder in folders}
+    root = scope.derivatives or scope.root
+    pick = derivatives.cleaned if scope.derivatives else _recordings
+    people: dict[str, list[Path]] = {folder.name: [] for folder in _people(scope.root)}
+    people |= {folder.name: pick(_files(folder)) for folder in _people(root)}
     if not any(people.values()):
         raise RecordingError(
-            f"{root} has no EEG or MEG such as sub-01/eeg/sub-01_task-name_eeg.vhdr. Give the root "
-            "of a BIDS data set, which mne_bids.write_raw_bids can make."
+            f"{root} has no cleaned epochs or averages such as "
+            "sub-01/eeg/sub-01_task-name_proc-clean_epo.fif. Give the folder that "
+            "MNE-BIDS-Pipeline wrote, which is usually derivatives/mne-bids-pipeline."
+            if scope.derivatives
+            else f"{root} has no EEG or MEG such as sub-01/eeg/sub-01_task-name_eeg.vhdr. Give the "
+            "root of a BIDS data set, which mne_bids.write_raw_bids can make."
         )
-    for key, wanted in (("session", session), ("task", task)):
-        labels = {path: _entities(path).get(key) for paths in people.values() for path in paths}
-        known = sorted(set(filter(None, labels.values())))
+    for key, option in OPTIONS.items():
+        labels = {path: entities(path).get(key) for paths in people.values() for path in paths}
+        known, wanted = sorted(set(filter(None, labels.values()))), getattr(scope, option)
         if wanted is not None and wanted not in known:
-            cure = f"Give --{key} from: {listing(known)}." if known else f"Leave out --{key}."
-            raise RecordingError(f"{root} has no {key} '{wanted}'. {cure}")
+            cure = f"Give --{option} from: {listing(known)}." if known else f"Leave out --{option}."
+            raise RecordingError(f"{root} has no {option} '{wanted}'. {cure}")
         if wanted is not None:
             people = {name: [p for p in own if labels[p] == wanted] for name, own in people.items()}
-    if task is None and len(known) != 1:
+    if scope.task is None and len(known) != 1:
         raise RecordingError(f"{root} has several tasks. Give --task from: {listing(known)}.")
-    return task or known[0], {
+    return scope.task or known[0], {
         name: [path for path in paths if path.parent.name == paths[0].parent.name]
-        for name, paths in people.items()
+        for name, paths in sorted(people.items())
     }
 
 
-def check_runs(paths: list[Path], notes: list[str]) -> None:
-    """Refuse what would count trials twice, and warn of what may not belong together."""
-    if not paths:
-        raise RecordingError("There is no recording of this task.")
-    seen: dict[tuple, Path] = {}
-    for path in paths:
-        key = tuple(map(_entities(path).get, ("session", "acquisition", "run")))
-        if (first := seen.setdefault(key, path)) != path:
-            raise RecordingError(
-                f"{first.name} and {path.name} are the same run. Move one out of the data set."
-            )
-    if len(sessions := sorted({str(key[0]) for key in seen})) > 1:
-        notes.append(caution(f"The sessions {listing(sessions)} were pooled; --session picks one."))
+def copied_folders(people: dict[str, list[Path]]) -> dict[str, str]:
+    """Say of each folder that holds only somebody else's files that it does."""
+    owners = {name: {path.name.partition("_")[0] for path in own} for name, own in people.items()}
+    return {
+        name: f"Its files are named after {listing(sorted(own))}. If they are another person's, "
+        "rename them."
+        for name, own in owners.items()
+        if own and name not in own and all(other in owners.get(other, ()) for other in own)
+    }
 
 
-def checksums(root: Path, paths: list[Path]) -> dict[str, str]:
-    """Sum up the recordings and every sidecar that they may inherit, by name within ``root``."""
-    files: set[Path] = set()
+def checksums(scope: Scope, paths: list[Path]) -> dict[str, str]:
+    """Sum up the recordings and all that may go with them, by name within the data set."""
+    root, files = Path(os.path.abspath(scope.derivatives or scope.root)), set[Path]()
     for path in paths:
-        own = _entities(path).items()
-        for folder in (root / parent for parent in path.relative_to(root).parents):
-            for other in folder.glob("*"):
-                named = _entities(other).items()
-                fits = all(pair in own or pair[0] in ("space", "split") for pair in named)
-                # Lists of people, sessions and scans grow, and say nothing of a recording.
-                kind = other.name.partition(".")[0].rpartition("_")[2]
-                if fits and kind in (*KINDS, "channels", "events", "electrodes", "coordsystem"):
-                    files.update(other.rglob("*") if other.suffix == ".ds" else [other])
-    kept = sorted(file for file in files if file.is_file())
-    return {file.relative_to(root).as_posix(): checksum(file) for file in kept}
+        files.update(derivatives.files_of(path) if scope.derivatives else _with_sidecars(path))
+    kept = sorted(Path(os.path.abspath(file)) for file in files if file.is_file())
+    return {f.relative_to(root).as_posix(): checksum(f) for f in kept if f.is_relative_to(root)}
+
+
+def _with_sidecars(path: Path) -> Iterator[Path]:
+    """Leave out the lists of people, sessions and scans: they grow, and say nothing of a run."""
+    own = entities(path).items()
+    for other in (other for folder in levels(path) for other in folder.iterdir()):
+        free = ("space", "split", "acq") if suffix(other) in HEAD_FILES else ("space", "split")
+        fits = all(pair in own or pair[0] in free for pair in entities(other).items())
+        if fits and suffix(other) in (*KINDS, *SIDECARS, *HEAD_FILES):
+            yield from other.rglob("*") if other.is_dir() and entities(other) else [other]
 
 
 def checksum(path: Path) -> str:

@@ -87,7 +87,7 @@ def find_changes(comparison: Comparison, subjects_dir: Path | None, anatomy: str
     """Localise where power exceeds the reference, and the reverse. Nothing is printed."""
     forward, (info, *others) = comparison.forward, comparison.infos
     frame = frame_notes(forward, subjects_dir)
-    pair = next(iter(comparison.powers.values())).cov, comparison.reference
+    pair = comparison.cov, comparison.noise_cov
     pairs = {RISE: pair, FALL: pair[::-1]} if others else {POWER.name: pair}
     scenes, posteriors = {}, {}
     with remarks() as notes:

@@ -1,0 +1,92 @@
+"""A whole data set in one call."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import mne
+
+from ..files.settings import Settings
+from ..inverse.group import Group
+from .people.dataset import Scope
+from .pipeline import run_study
+from .remarks import log
+
+
+@mne.verbose
+def fit_study(
+    bids_root: str | os.PathLike,
+    event: str | int,
+    *,
+    versus: str | int | None = None,
+    task: str | None = None,
+    session: str | None = None,
+    acquisition: str | None = None,
+    derivatives: str | os.PathLike | None = None,
+    subjects_dir: str | os.PathLike | None = None,
+    montage: str | os.PathLike | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    baseline: tuple[float, float] | None = None,
+    band: tuple[float | None, float | None] | None = None,
+    reject: float | None = None,
+    out: str | os.PathLike | None = None,
+    n_jobs: int | None = None,
+    verbose: Any = None,
+) -> Group:
+    """Pool each person's runs and fit everybody together, as ``mne-hgpss group`` does.
+
+    The arguments are the :doc:`command's options </group>`, by which the messages name them.
+
+    Parameters
+    ----------
+    bids_root : path-like
+        The folder that holds ``sub-01`` and the others.
+    event : str | int
+        The event to average.
+    versus : str | int | None
+        A second event, for :func:`compare_conditions`.
+    task : str | None
+        Needed if the data set has several.
+    session, acquisition : str | None
+        The one to take. None pools them, with a warning if there are several.
+    derivatives : path-like | None
+        MNE-BIDS-Pipeline's output, whose cleaned epochs or averages, covariances and forward
+        solutions are read in place of the recordings.
+    subjects_dir : path-like | None
+        FreeSurfer's subjects directory for those forward solutions. Without it, or without a
+        forward solution, a person gets the template head.
+    montage : str | path-like | None
+        As in :func:`read_recording`, for everybody.
+    tmin, tmax : float | None
+        Likewise.
+    baseline, band : tuple of float | None
+        Likewise.
+    reject : float | None
+        Likewise. Cleaned epochs are all kept by default.
+    out : path-like | None
+        A folder for the command's files and report, in which a stopped call carries on. One that
+        is complete is left as it is, and the study is fitted again. None writes nothing.
+    n_jobs : int | None
+        People to read or fit at once; -1 is one a core.
+    verbose : bool | str | int | None
+        The logging level, as in MNE. Doubts, and who was left out, are logged as warnings.
+
+    Returns
+    -------
+    group : Group
+        With ``versus``, each person has a list of two estimates. It also has each person's
+        ``names``, ``evokeds``, ``forwards`` and ``noise_covs``; ``left_out``, a dict of reasons by
+        name; and ``notes``, as from :func:`read_recording`.
+
+    Raises
+    ------
+    ValueError
+        If an argument cannot be used, or nobody's data can.
+    """
+    settings = Settings.among(locals())
+    scope = Scope.of(bids_root, task, session, acquisition, derivatives, subjects_dir)
+    study = None if out is None else run_study(scope, settings, Path(out), n_jobs, log)
+    study = study or run_study(scope, settings, None, n_jobs, log)
+    assert study is not None
+    return study

@@ -1,0 +1,179 @@
+"""Read a person's runs, and keep those that may be pooled. A bad one costs only itself."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from ..._notes import Note, as_notes, caution
+from ..._sidecars import entities
+from ...files.bids.channels import match_names
+from ...files.bids.event_table import Match
+from ...files.events import MissingEvent
+from ...files.reading import Response, load_recording, noting
+from ...files.settings import RecordingError, Settings
+from ...template.names import listing
+from ..anatomy import subject_of
+from . import agreement, derivatives
+from .dataset import OPTIONS, Scope
+
+OTHER_SCALE = 10  # Times the noise of a person's other runs: another unit or gain, or a fault.
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How every run of a study is read."""
+
+    scope: Scope
+    settings: Settings
+    limits: Mapping[str, Match]
+
+    @property
+    def names(self) -> list[str]:
+        """The conditions."""
+        return [name for name in (self.settings.event, self.settings.versus) if name is not None]
+
+
+def evokeds_of(run: Response) -> list[mne.Evoked]:
+    """Give a run's one or two averages."""
+    return [each for each in (run.evoked, run.versus) if each is not None]
+
+
+def read_runs(paths: list[Path], reading: Reading, notes: list[str]) -> dict[str, Response]:
+    """Give the runs by their files' names, with the channels spelled alike."""
+    if not paths:
+        what = "cleaned data" if reading.scope.derivatives else "recording"
+        raise RecordingError(f"There is no {what} of this task.")
+    runs: dict[str, Response] = {}
+    files, faults = dict[str, Path](), dict[str, RecordingError]()
+    for path in paths:
+        label = path.name if path.name not in files else f"{path.parent.parent.name}/{path.name}"
+        files[label] = path
+        run, errors = _read_run(path, reading)
+        for name, error in errors.items():
+            missing = isinstance(error, MissingEvent)
+            if not missing or name not in faults:
+                faults[name] = error
+            if missing:
+                notes.append(Note(f"The run {label} has no event '{name}'.", run is None))
+            else:
+                part = f"'{name}' in the" if run else "The"
+                notes.append(caution(f"{part} run {label} was left out. {error}"))
+        runs |= {} if run is None else {label: run}
+    for name in reading.names:
+        if not _has(runs, name):
+            raise faults[name]
+    said = _sort_out(runs, reading.settings, notes)
+    if lost := [name for name in reading.names if not _has(runs, name)]:
+        raise RecordingError(f"No trial of '{lost[0]}' is left. {' '.join(said)}")
+    _check_names({label: files[label] for label in runs}, notes)
+    return runs
+
+
+def _has(runs: dict[str, Response], name: str) -> bool:
+    return any(each.comment == name for run in runs.values() for each in evokeds_of(run))
+
+
+def _read_run(path: Path, reading: Reading) -> tuple[Response | None, dict[str, RecordingError]]:
+    """Read the conditions that a run has, and say why it lacks the others, as in block designs."""
+    names = reading.names
+    if isinstance(both := _attempt(path, names, reading), Response):
+        return both, {}
+    alone = {name: _attempt(path, [name], reading) if names[1:] else both for name in names}
+    errors = {name: each for name, each in alone.items() if isinstance(each, RecordingError)}
+    run = next((each for each in alone.values() if isinstance(each, Response)), None)
+    return (run, errors) if errors else (None, dict.fromkeys(names, both))
+
+
+def _attempt(path: Path, names: list[str], reading: Reading) -> Response | RecordingError:
+    settings = replace(reading.settings, event=names[0], versus=names[1] if names[1:] else None)
+    try:
+        with noting() as said:
+            if reading.scope.derivatives:
+                settings = derivatives.settings_for(
+                    path, settings, reading.scope.subjects_dir, said
+                )
+        try:
+            run = load_recording(path, settings, reading.limits)
+        except MissingEvent as error:
+            # The pipeline may give its averages other names than the epochs have.
+            if not (reading.scope.derivatives and (average := derivatives.average_of(path))):
+                raise
+            try:
+                run = load_recording(average, settings)
+            except MissingEvent:
+                raise error from None
+    except RecordingError as error:
+        return error
+    for name, evoked in zip(names, evokeds_of(run), strict=True):
+        evoked.comment = name
+    return replace(run, notes=as_notes([*said, *run.notes]))
+
+
+def _sort_out(runs: dict[str, Response], settings: Settings, notes: list[str]) -> list[str]:
+    """Leave out in place what does not go with the rest, and give the reasons."""
+    said: list[str] = []
+
+    def leave_out(reasons: Mapping[str, str]) -> None:
+        for label, why in reasons.items():
+            said.append(caution(f"The run {label} was left out. {why}"))
+            del runs[label]
+
+    def firsts() -> dict[str, mne.Evoked]:
+        return {label: run.evoked for label, run in runs.items()}
+
+    if len(runs) < 2:
+        return said
+    covs = {label: run.noise_cov for label, run in runs.items()}
+    off = agreement.off_scale(firsts(), covs, OTHER_SCALE)
+    why = "Its noise is {:.2g} times that of the other runs. Check its units and its gain."
+    leave_out({k: why.format(ratio) for k, ratio in off.items() if len(off) < len(runs)})
+    # A person's own head is worth more than the template, and then more channels are.
+    best = max(runs.values(), key=lambda run: (not run.subjects_dir, len(run.evoked.ch_names)))
+    leave_out({k: why for k, run in runs.items() if (why := _respell(run, best))})
+    leave_out({k: f"It is a copy of {first}." for k, first in agreement.copies(firsts()).items()})
+    leave_out(agreement.too_short(firsts(), settings, notes))
+    notes += said
+    return said
+
+
+def _respell(run: Response, best: Response) -> str:
+    """Give a run the best one's names in place, or say why the two cannot be pooled."""
+    vertices = ([space["vertno"] for space in each.forward["src"]] for each in (run, best))
+    if subject_of(run.forward) != subject_of(best.forward) or not all(
+        map(np.array_equal, *vertices)
+    ):
+        return "Its forward solution has other sources than that of the other runs."
+    matched = match_names(run.evoked.ch_names, best.evoked.ch_names)
+    if len(matched) < len(best.evoked.ch_names) / 2:
+        return f"It has only {len(matched)} of the {len(best.evoked.ch_names)} good channels."
+    if renamed := {old: new for old, new in matched.items() if old != new}:
+        for evoked in evokeds_of(run):
+            evoked.rename_channels(renamed)
+        forward = run.forward
+        mne.rename_channels(
+            forward["info"], {k: renamed[k] for k in forward.ch_names if k in renamed}
+        )
+        forward["sol"]["row_names"] = list(forward["info"]["ch_names"])
+        if run.noise_cov is not None:
+            run.noise_cov["names"] = [renamed.get(name, name) for name in run.noise_cov.ch_names]
+        run.notes.append(Note(f"Spelled as in the other runs: {listing(renamed)}."))
+    return ""
+
+
+def _check_names(files: dict[str, Path], notes: list[str]) -> None:
+    """Refuse what would count trials twice, and warn of what may not belong together."""
+    seen: dict[tuple, str] = {}
+    for label, path in files.items():
+        key = tuple(map(entities(path).get, ("ses", "acq", "run")))
+        if (first := seen.setdefault(key, label)) != label:
+            raise RecordingError(
+                f"{first} and {label} are the same run. Move one out of the data set."
+            )
+    for index, option in enumerate((OPTIONS["ses"], OPTIONS["acq"])):
+        if len(labels := sorted({key[index] or "(none)" for key in seen})) > 1:
+            notes.append(
+                caution(f"The {option}s {listing(labels)} were pooled; --{option} picks one.")
+            )

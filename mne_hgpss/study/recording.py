@@ -1,0 +1,88 @@
+"""One recording, from its file to the solver's inputs."""
+
+import os
+from typing import Any
+
+import mne
+
+from ..files.power.comparison import load_power
+from ..files.reading import load_recording
+from ..files.settings import Settings
+from .remarks import log
+
+
+@mne.verbose
+def read_recording(
+    path: str | os.PathLike,
+    event: str | int | None = None,
+    *,
+    versus: str | int | os.PathLike | None = None,
+    condition: str | int | None = None,
+    power: tuple[float, float] | None = None,
+    forward: str | os.PathLike | None = None,
+    cov: str | os.PathLike | None = None,
+    montage: str | os.PathLike | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    baseline: tuple[float, float] | None = None,
+    band: tuple[float | None, float | None] | None = None,
+    reject: float | None = None,
+    keep_samples: bool = False,
+    verbose: Any = None,
+) -> Any:
+    """Read a lab's file as ``mne-hgpss localize`` does, and give what that would fit.
+
+    The arguments are the :doc:`command's options </cli>`, by which the messages name them.
+
+    Parameters
+    ----------
+    path : path-like
+        A continuous recording, epochs or averages, in any format that MNE reads. BIDS sidecars
+        are used.
+    event : str | int | None
+        The event to average: a name in ``events.tsv``, an annotation or a trigger code.
+    versus : str | int | path-like | None
+        A second event or average. With ``power``, or another file.
+    condition : str | int | None
+        Which of a file's averages to take, by name or by number from 0.
+    power : tuple of float | None
+        The band whose power is wanted in place of an average, in Hz.
+    forward : path-like | None
+        A forward solution's file. None takes the template head.
+    cov : path-like | None
+        A noise covariance's file. None estimates it from the baseline.
+    montage : str | path-like | None
+        Electrode positions for the template head: one of MNE's montages by name, or a file.
+    tmin, tmax : float | None
+        The window, in seconds from the event.
+    baseline : tuple of float | None
+        The span that shows the noise and the offset, which may lie outside the window. Events
+        are then not rejected for their size. None takes the time before the event.
+    band : tuple of (float | None) | None
+        The pass band in Hz. None filters continuous data to 1 to 30 Hz, and others not at all.
+    reject : float | None
+        Drop trials whose EEG exceeds this, peak to peak, in µV. 0 keeps every trial.
+    keep_samples : bool
+        Whether to leave a rate above 2,048 Hz as it is, however low the band.
+    verbose : bool | str | int | None
+        The logging level, as in MNE. The notes are logged, and the doubtful ones as warnings.
+
+    Returns
+    -------
+    recording : object
+        Its ``evoked``, ``forward`` and ``noise_cov`` are the arguments of
+        :func:`~mne_hgpss.apply_hgpss_inverse`, and ``versus`` is the second average or None.
+        With ``power``, its ``cov``, ``info``, ``forward`` and ``noise_cov`` are those of
+        :func:`~mne_hgpss.apply_hgpss_cov`. ``subjects_dir`` is the template's, if that is in use.
+        ``notes`` lists every choice and doubt, as strings whose ``warning`` is True or False.
+
+    Raises
+    ------
+    ValueError
+        If a file or an argument cannot be used.
+    """
+    settings = Settings.among(locals())
+    recording = (load_recording if power is None else load_power)(path, settings)
+    for note in recording.notes:
+        log(note)
+    return recording
