@@ -31,13 +31,9 @@ def run_group(given: argparse.Namespace) -> None:
     from ..study.people.dataset import Scope
     from ..study.pipeline import run_study
 
-    labels, folders = (
-        (given.task, given.session, given.acquisition),
-        (given.derivatives, given.subjects_dir),
-    )
-    scope = Scope.of(given.root, *labels, *folders)
+    scope, settings = Scope.among(given.root, vars(given)), Settings.among(vars(given))
     with mne.use_log_level("error"):
-        study = run_study(scope, Settings.among(vars(given)), given.out, given.n_jobs, _say)
+        study = run_study(scope, settings, given.out, given.n_jobs, _say)
     if study is not None:
         print(f"\nWrote to {given.out}. Open {given.out / REPORT} first.")
 

@@ -13,7 +13,7 @@ from ..template.names import listing
 from .artefacts.dropouts import Dropouts, screen_dropouts
 from .artefacts.eyes import eye_channels
 from .artefacts.rejection import LIMITS
-from .averaging import trial_span, whole_trials
+from .averaging import trial_span, whole_trials, window_of
 from .segments import Instance, Selection
 from .settings import RecordingError, Settings
 from .stretches import Span, stretches
@@ -58,7 +58,11 @@ def _cut_dropouts(
     found, conditions = {id(inst): Dropouts(inst, names) for inst in insts}, []
     for inst, samples in chosen:
         if samples is None:
-            starts, length = len(inst.times) * np.arange(len(inst)), len(inst.times)
+            used = *window_of(inst, settings, False), *(settings.baseline or (inst.times[0], 0))
+            first, last = inst.times.searchsorted([min(used), max(used)]).clip(
+                0, len(inst.times) - 1
+            )
+            starts, length = len(inst.times) * np.arange(len(inst)) + first, last - first + 1
         else:
             first, last = trial_span(inst, settings)
             starts, length = samples - inst.first_samp + first, last - first + 1

@@ -166,6 +166,10 @@ def _annotate(listed: Listed, wanted: str | None, notes: list[str]) -> None:
                 "markers of that name are other events. Check which you mean."
             )
         )
+    if alike := table.lookalikes(wanted, rows):
+        notes.append(
+            caution(f"{table.path.name} also has {_quoted(alike)}, which is not '{wanted}'.")
+        )
     _replace_marks(raw, table, rows, [wanted] * len(rows))
 
 

@@ -84,8 +84,7 @@ def fit_study(
     ValueError
         If an argument cannot be used, or nobody's data can.
     """
-    settings = Settings.among(locals())
-    scope = Scope.of(bids_root, task, session, acquisition, derivatives, subjects_dir)
+    scope, settings = Scope.among(bids_root, locals()), Settings.among(locals())
     study = None if out is None else run_study(scope, settings, Path(out), n_jobs, log)
     study = study or run_study(scope, settings, None, n_jobs, log)
     assert study is not None

@@ -75,6 +75,14 @@ def test_a_gap_in_all_channels_is_cut_unless_every_trial_is_to_be_kept(read):
     assert found.evoked.nave == 10 and "most channels at once" in said(found, True)
 
 
+def test_padding_and_a_dropout_outside_the_window_cost_no_epoch(read):
+    epochs = as_form("epochs", marked(noise(LENGTH)))
+    data = epochs.get_data(copy=False)
+    data[:3, :, -30:] = data[5:, 7, :40] = 0
+    found = read(epochs, tmin=-0.2, baseline=(-1, 0))
+    assert found.evoked.ch_names == NAMES and found.evoked.nave == 20
+
+
 @pytest.mark.parametrize("form", ["raw", "epochs"])
 def test_a_channel_that_is_dead_in_one_condition_is_left_out_of_both(read, form):
     data = noise(LENGTH)

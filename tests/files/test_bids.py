@@ -133,6 +133,7 @@ def test_a_table_in_another_order_and_case_moves_no_channel(path):
     ("rows", "word"),
     [
         ([("X9", "bad")], "X9"),
+        ([], "names no channel"),
         ([("Cz", "noisy")], "noisy"),
         ([("Cz", "good"), ("Cz", "bad")], "line 3"),
         ([("Cz", "EEG", "bad")], "more cells"),

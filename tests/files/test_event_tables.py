@@ -69,6 +69,12 @@ def test_what_is_ambiguous_or_absent_is_told(events):
     assert "other times than the events of" in note
 
 
+def test_a_name_that_is_spelled_in_two_ways_is_a_warning(events):
+    found = load_recording(events("trial_type", ["go", "GO", "go.", "go"]), Settings("go"))
+    assert found.evoked.nave == 2
+    assert ["'GO' and 'go.'" in note for note in found.notes if note.warning] == [True]
+
+
 def test_cuts_and_bad_spans_count_under_any_naming_column(events):
     path = events("trial_type value", ["STATUS go", "STATUS boundary", "BAD_blink 1", "STATUS -99"])
     raw, samples = chosen(path, "STATUS")
@@ -89,7 +95,7 @@ def test_an_event_may_begin_with_bad(events, tmp_path):
         '"onset"\t"trial_type"\n1.5\t"go"\n2\t"stop"\n3\t"go"\n',
         '"onset" "trial_type"\n"1" 1.5 "go"\n"2" 2 "stop"\n"3" 3 "go"\n',
         'onset\tword\ttrial_type\n1.5\t"So\tgo\n2\t5"\tstop\n3\t"a\tb"\tgo\n',
-        "\ufeffRun 1\r\nOnset;Trial_Type;\r\n1,5;go ;\r\n;;\r\nn/a;go;\r\n3;go;\r\n",
+        "\ufeffRun 1\r\nOnset;Trial Type;\r\n1,5;go ;\r\n;;\r\nn/a;go;\r\n3;go;\r\n",
     ],
     ids=["quotes", "R", "stray quotes", "spreadsheet"],
 )
@@ -98,7 +104,9 @@ def test_tables_as_they_are_saved(events, text):
     assert seconds(path, "go") == [1.5, 3]
 
 
-@pytest.mark.parametrize(("onset", "word"), [("1500", "in seconds"), ("0:01", "line 2")])
+@pytest.mark.parametrize(
+    ("onset", "word"), [("1500", "in seconds"), ("0:01", "line 2"), ("1,003.5", "commas")]
+)
 def test_onsets_that_are_no_seconds_are_refused(events, onset, word):
     table(sidecar(path := events("", []), "events.tsv"), "onset trial_type", [(onset, "go")])
     assert word in refusal(path, "go")

@@ -61,6 +61,12 @@ class Dropouts:
         self.everywhere = (
             self.dead.sum(axis=0) > len(names) / 2
         )  # The amplifier's, not a channel's.
+        if not is_raw:  # Zeros at an end of an epoch only pad it.
+            inside = [
+                np.logical_or.accumulate(~self.everywhere[:, ::way], 1)[:, ::way] for way in (1, -1)
+            ]
+            padding = inside[0] != inside[1]
+            self.dead, self.everywhere = self.dead & ~padding, self.everywhere & ~padding
 
     def touching(self, spans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Tell which spans hold a channel's dropout, (spans, channels), and which one of all."""

@@ -48,11 +48,17 @@ def reject_artefacts(
     elif "eeg" not in epochs:
         raise RecordingError("--reject is for EEG, and none is in use. Leave it out.")
     allowed = np.array([limits.get(kind, np.inf) for kind in epochs.get_channel_types()])
-    excess, where = (swings / allowed).max(axis=1), ""
+    excess = (swings / allowed).max(axis=1)
     if parts is not None and reject is None:
         odd = (_departures(epochs.get_data(copy=False)[..., parts[1]]) / allowed).max(axis=1)
-        excess = np.maximum(excess, odd / max(1, OUTLIER * np.median(odd)))
-        where = " in the baseline, or far from the others' shape in the window"
+        spoiled = [each > max(1, OUTLIER * np.median(each)) for each in (excess, odd)]
+        epochs.drop(np.any(spoiled, axis=0), reason="peak to peak")
+        notes.append(
+            f"{len(epochs)} of {len(excess)} trials were kept{rule_in_words(limits, 1, epochs)} "
+            f"and {OUTLIER} times the usual, in the baseline or as a departure from the others' "
+            "shape in the window."
+        )
+        return
     typical = float(np.median(excess))
     scale = max(1.0, typical) if reject is None else 1.0
     if not (excess <= scale).any():
@@ -63,8 +69,8 @@ def reject_artefacts(
     epochs.drop(excess > scale, reason="peak to peak")
     why = rule_in_words(limits, scale, epochs)
     raised = ", a limit raised so as to keep half" if scale > 1 else ""
-    hint = " For large events such as spikes, give --baseline." * bool(raised and parts is None)
-    notes.append(f"{len(epochs)} of {len(excess)} trials were kept{why}{where}{raised}.{hint}")
+    hint = " For large events such as spikes, give --baseline." * bool(raised)
+    notes.append(f"{len(epochs)} of {len(excess)} trials were kept{why}{raised}.{hint}")
 
 
 def rule_in_words(limits: Mapping[str, float], scale: float, kinds: Container[str]) -> str:

@@ -55,6 +55,8 @@ def _read_rows(table: Path) -> dict[str, Row]:
         own = {"type": row.get("type", "").upper(), "status": row.get("status", "").lower()}
         if row["name"] and rows.setdefault(row["name"], own) != own:
             raise ValueError(f"line {line} contradicts an earlier one on {row['name']}. Keep one.")
+    if not rows:
+        raise ValueError("it names no channel. Export it again, or remove it.")
     return rows
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
@@ -32,7 +33,7 @@ class Match(IntEnum):
 def tags(name: str) -> tuple[str, ...]:
     """Give a name's parts between slashes, without case or spaces."""
     # MATLAB's numbers are floats, so that code 5 can come as "5.0".
-    parts = "".join(name.split()).casefold().split("/")
+    parts = "".join(unicodedata.normalize("NFKC", name).split()).casefold().split("/")
     return tuple(re.sub(r"^(\d+)\.0+$", r"\1", part) for part in parts)
 
 
@@ -46,14 +47,18 @@ class EventTable:
     durations: np.ndarray
     names: list[str]  # Empty for a row that has none.
     values: list[str]  # Empty where they are the names.
+    untimed: int  # How many more rows have no onset.
 
     @classmethod
     def read(cls, path: Path) -> "EventTable":
         """Read one, or refuse it by the line that is wrong."""
         with blaming_table(path):
+            lines = read_table(path, "onset")
+            if all(any(mark in row["onset"] for row in lines.values()) for mark in ".,"):
+                raise ValueError("its onsets have both points and commas. Write them as 1003.125.")
             timed = [
                 (row, _seconds(row, "onset", line), _seconds(row, "duration", line))
-                for line, row in read_table(path, "onset").items()
+                for line, row in lines.items()
             ]
         timed = [each for each in timed if not math.isnan(each[1])]
         rows = [each[0] for each in timed]
@@ -61,7 +66,7 @@ class EventTable:
         column = next((name for name in NAMING if any(row.get(name) for row in rows)), "value")
         names = [row.get(column, "") for row in rows]
         values = ["" if column == "value" else row.get("value", "") for row in rows]
-        return cls(path, rows, onsets, durations.clip(0), names, values)
+        return cls(path, rows, onsets, durations.clip(0), names, values, len(lines) - len(rows))
 
     def labels(self) -> list[str]:
         """Give each row a name to be listed under, with its value where that tells rows apart."""
@@ -106,6 +111,14 @@ class EventTable:
         found = self.matches(wanted)
         meant = set(next(iter(found.values()), ()))
         return min([limit, *(Match(way - 1) for way, rows in found.items() if set(rows) - meant)])
+
+    def lookalikes(self, wanted: str, rows: list[int]) -> list[str]:
+        """Give the names of other rows that differ from this only in case, spaces or signs."""
+        others = set(self.names) - {self.names[row] for row in rows}
+        letters = {
+            name: re.sub(r"[\s._,;:]", "", "/".join(tags(name))) for name in (wanted, *others)
+        }
+        return sorted(n for n in others if letters[n] == letters[wanted] and not _numeric(n))
 
     def columns_with(self, wanted: str) -> list[str]:
         """Name the columns that hold this word."""

@@ -70,7 +70,8 @@ def _apply_cuts(raw: mne.io.BaseRaw, events: EventTable, notes: list[str]) -> No
     ]
     if marks:
         raw.annotations.append(*map(list, zip(*marks, strict=True)))
-    notes.append(f"{len(events.rows)} events come from {events.path.name}.")
+    untimed = f"; {events.untimed} more have no onset" if events.untimed else ""
+    notes.append(f"{len(events.rows)} events come from {events.path.name}{untimed}.")
 
 
 def _apply_recording_type(raw: mne.io.BaseRaw, fields: dict, notes: list[str]) -> None:

@@ -26,11 +26,12 @@ def blaming_table(table: Path) -> Iterator[None]:
 
 def read_table(table: Path, column: str) -> dict[int, Row]:
     """Give the rows by their line, below the first line that has this column's name."""
-    numbered = enumerate(re.split(r"\r\n?|\n", decode(table.read_bytes())), 1)
+    text = re.sub("[\0\u200b\ufeff]", "", decode(table.read_bytes()))  # Unseen in any editor.
+    numbered = enumerate(re.split(r"\r\n?|\n", text), 1)
     lines = [(n, line) for n, line in numbered if line.strip(DELIMITERS + '"\xa0')]
     lines = [(n, line) for n, line in lines if not line.startswith("#")]
     if not lines:
-        return {}
+        raise ValueError("it is empty. Export it again, or remove it.")
     start, delimiter, header = _find_header([line for _, line in lines], column)
     rows = {number: _cells(line, delimiter, len(header)) for number, line in lines[start + 1 :]}
     if _numbered_by_r([line for _, line in lines[start + 1 :]], rows.values(), len(header)):
@@ -47,7 +48,7 @@ def read_table(table: Path, column: str) -> dict[int, Row]:
             if name
         }
         for number, cells in rows.items()
-        if [cell.lower() for cell in cells] != header  # Tables that were joined repeat it.
+        if _columns(cells) != header  # Tables that were joined repeat it.
     }
 
 
@@ -60,13 +61,17 @@ def _numbered_by_r(lines: list[str], rows: Iterable[list[str]], count: int) -> b
 def _find_header(lines: list[str], column: str) -> tuple[int, str, list[str]]:
     for index, line in enumerate(lines):
         for delimiter in DELIMITERS:
-            header = [cell.lower() for cell in _cells(line, delimiter, 0)]
+            header = _columns(_cells(line, delimiter, 0))
             # A title may hold the word, but only a header is followed by rows that split alike.
             if column in header and (delimiter != " " or not re.search("[\t;,|]", lines[-1])):
                 if twice := [name for name in header if name and header.count(name) > 1]:
                     raise ValueError(f"it has the column {twice[0]} twice. Keep one.")
                 return index, delimiter, header
     raise ValueError(f"it needs a header with the column {column}, and tabs between the columns.")
+
+
+def _columns(cells: list[str]) -> list[str]:
+    return ["_".join(cell.lower().split()) for cell in cells]
 
 
 def _cells(line: str, delimiter: str, count: int) -> list[str]:

@@ -6,7 +6,7 @@ from importlib.metadata import version
 import numpy as np
 
 from ..._version import __version__
-from ...files.artefacts.rejection import LIMITS, UNITS
+from ...files.artefacts.rejection import LIMITS, OUTLIER, UNITS
 from ...files.cleaning import DEFAULT_BAND
 from ...files.settings import Settings
 from ...results.units import MILLI, milliseconds
@@ -66,7 +66,7 @@ def _preparation(
         for k, evoked in enumerate(people[0].evokeds)
     )
     noise = _baseline(settings)
-    if cleaned and settings.baseline is None:
+    if cleaned and settings.baseline is None and settings.band is None:
         noise = f"the pipeline where it had made one, and else from {noise}"
     channels = _spread([len(each.evokeds[0].ch_names) for each in people])
     return [
@@ -99,10 +99,11 @@ def _cleaning(kinds: list[str], cleaned: bool, settings: Settings) -> list[str]:
         said += [f"The mean of {_baseline(settings)} was subtracted."] * bool(settings.baseline)
         return said + [rejection] * bool(settings.reject)
     if settings.reject is None:
-        where = " in that span, or far from the others' shape," * bool(settings.baseline)
-        rejection = (
-            f"Trials over {limits} peak to peak{where} were rejected, with the limit raised where "
-            "it would have left fewer than half."
+        rejection = f"Trials over {limits} peak to peak " + (
+            f"and {OUTLIER} times the median, in that span or as a departure from the median "
+            "trial's shape, were rejected."
+            if settings.baseline
+            else "were rejected, with the limit raised where it would have left fewer than half."
         )
     return [
         f"Continuous data were {band or 'not filtered'}, and each trial's mean of "

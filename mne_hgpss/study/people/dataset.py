@@ -2,8 +2,8 @@
 
 import hashlib
 import os
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,11 @@ ENDINGS = (".vhdr", ".edf", ".bdf", ".set", ".fif", ".ds", ".con", ".sqd", ".bin
 NOBODY = ("sub-emptyroom", "sub-average")
 SIDECARS = ("channels", "events", "electrodes", "coordsystem")
 HEAD_FILES = ("headshape", "markers", "positions")
+FOLDERS = {
+    "root": "the root of a BIDS data set",
+    "derivatives": "the one that MNE-BIDS-Pipeline wrote",
+    "subjects_dir": "FreeSurfer's subjects directory",
+}
 OPTIONS = {"ses": "session", "acq": "acquisition", "task": "task"}
 
 
@@ -35,23 +40,20 @@ class Scope:
     subjects_dir: Path | None = None
 
     @classmethod
-    def of(cls, root: Any, task: Any, session: Any, acquisition: Any, *folders: Any) -> "Scope":
-        """Take the user's arguments, and check them."""
-        labels = (None if each is None else str(each) for each in (task, session, acquisition))
-        paths = [None if each is None else Path(each).expanduser() for each in (root, *folders)]
-        for path, what in zip(
-            paths,
-            ("root of a BIDS data set", "output of MNE-BIDS-Pipeline", "FreeSurfer subjects"),
-            strict=True,
-        ):
-            if path is not None and not path.is_dir():
-                raise RecordingError(f"{path} is not a folder. Give the {what}.")
-        if paths[2] is not None and paths[1] is None:
+    def among(cls, root: Any, arguments: Mapping[str, Any]) -> "Scope":
+        """Pick it out of a call's or a command's arguments, and check it."""
+        given = {f.name: arguments[f.name] for f in fields(cls)[1:]} | {"root": root}
+        own: dict[str, Any] = {key: str(value) for key, value in given.items() if value is not None}
+        for key in (key for key in FOLDERS if key in own):
+            own[key] = Path(own[key]).expanduser()
+            if not own[key].is_dir():
+                raise RecordingError(f"{own[key]} is not a folder. Give {FOLDERS[key]}.")
+        if "subjects_dir" in own and "derivatives" not in own:
             raise RecordingError(
                 "--subjects-dir is the anatomy of the forward solutions in --derivatives: give "
                 "that too."
             )
-        return cls(*[paths[0], *labels, *paths[1:]])  # type: ignore[arg-type]
+        return cls(**own)
 
 
 def _people(root: Path) -> list[Path]:

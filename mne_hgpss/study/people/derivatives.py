@@ -57,11 +57,13 @@ def settings_for(
     elif why := _unusable(forward, subjects_dir):
         notes.append(caution(f"The template head was used in place of {forward.name}, {why}."))
         forward = None
+    # The pipeline's covariance knows of no other baseline, and of no further filter.
+    own_noise = settings.baseline or (settings.band and suffix(path) == "epo")
     return replace(
         settings,
         forward=forward,
         montage=None if forward else settings.montage,
-        cov=None if settings.baseline else _covariance(path),
+        cov=None if own_noise else _covariance(path),
         reject=settings.reject or 0,
     )
 
