@@ -50,12 +50,12 @@ def scrape_brains_and_movies(block: Any, block_vars: dict, gallery_conf: dict) -
     return figure_rst(paths, gallery_conf["src_dir"])
 
 
-# The first two tutorials would download their recordings. Without data, they are not run.
+# Tutorials on real recordings are not run without the data.
 HAS_DATA = os.environ.get("MNE_HGPSS_DATA") or os.environ.get("CI")
 sphinx_gallery_conf = {
     "examples_dirs": "../tutorials",
     "gallery_dirs": "auto_tutorials",
-    "filename_pattern": r"\.py$" if HAS_DATA else r"[/\\](?!0[01]_)\w+\.py$",
+    "filename_pattern": r"\.py$" if HAS_DATA else r"[/\\](?!0[016]_)\w+\.py$",
     "within_subsection_order": "FileNameSortKey",
     "image_scrapers": ("matplotlib", scrape_brains_and_movies),
     "abort_on_example_error": True,

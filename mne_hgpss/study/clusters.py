@@ -54,16 +54,16 @@ def find_clusters(differences: np.ndarray, adjacency: sparse.coo_array) -> list[
     threshold = stats.t.isf(LEVEL / 2, len(differences) - 1)
     if abs(_t_values(differences)).max() <= threshold:
         return []
-    t_values, found, chances, _ = mne.stats.permutation_cluster_1samp_test(
-        differences,
-        threshold,
-        N_PERMUTATIONS,
-        stat_fun=_t_values,
-        adjacency=adjacency,
-        buffer_size=None,  # The floor needs all of the variances at once.
-        seed=0,
-        verbose="error",
-    )
+    with mne.use_log_level("error"):
+        t_values, found, chances, _ = mne.stats.permutation_cluster_1samp_test(
+            differences,
+            threshold,
+            N_PERMUTATIONS,
+            stat_fun=_t_values,
+            adjacency=adjacency,
+            buffer_size=None,  # The floor needs all of the variances at once.
+            seed=0,
+        )
     clusters, mean = [], differences.mean(axis=0)
     for k in np.lexsort(([-abs(t_values[each].sum()) for each in found], chances)):
         cells = np.zeros_like(mean)
