@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 
+from mne_hgpss._notes import is_warning
 from mne_hgpss._sidecars import find_table, merged_fields
 from mne_hgpss.files.bids.channels import match_rows
 from mne_hgpss.files.events import select
@@ -134,7 +135,6 @@ def test_a_table_in_another_order_and_case_moves_no_channel(path):
     [
         ([("X9", "bad")], "X9"),
         ([], "names no channel"),
-        ([("Cz", "noisy")], "noisy"),
         ([("Cz", "good"), ("Cz", "bad")], "line 3"),
         ([("Cz", "EEG", "bad")], "more cells"),
     ],
@@ -142,6 +142,12 @@ def test_a_table_in_another_order_and_case_moves_no_channel(path):
 def test_a_table_that_does_not_fit_is_refused_by_its_name(path, rows, word):
     table(sidecar(path, "channels.tsv"), "name status", rows)
     assert all(each in refusal(path) for each in ("channels.tsv", word))
+
+
+def test_what_may_hide_a_bad_channel_is_a_warning(path):
+    table(sidecar(path, "channels.tsv"), "name status", [("Cz", "noisy"), ("X9", "good")])
+    first, second = (note for note in notes_of(path) if is_warning(note))
+    assert "has no X9" in first and "noisy" in second
 
 
 def test_an_inherited_table_may_list_channels_that_a_recording_lacks(root, path):

@@ -7,7 +7,7 @@ from mne_hgpss.files.events import MissingEvent, select
 from mne_hgpss.files.reading import Settings, load_recording, open_recording
 from mne_hgpss.files.stretches import stretches
 from tests.files.bids import recording, sidecar, table
-from tests.files.exports import as_raw, chosen, noise, refusal
+from tests.files.exports import as_raw, assert_holds, brainvision, chosen, noise, refusal
 
 
 @pytest.fixture
@@ -81,6 +81,17 @@ def test_cuts_and_bad_spans_count_under_any_naming_column(events):
     assert samples.tolist() == [155]
     assert stretches(raw) == [(0, 200), (200, 300), (300, 400), (400, 1000)]
     assert "marks a cut or a bad stretch" in refusal(path, "BAD_blink")
+
+
+def test_the_table_names_a_file_s_segments(tmp_path):
+    markers = [("Time 0", "", 100 * k + 20) for k in range(4)]
+    markers += [("New Segment", "", 100 * k) for k in range(1, 4)]
+    header = {"SegmentationType": "MARKERBASED", "SegmentDataPoints": 100}
+    file = brainvision(tmp_path, noise(400), sorted(markers, key=lambda each: each[2]), **header)
+    path = file.rename(tmp_path / "sub-1_task-go_eeg.vhdr")
+    rows = [(0.2, 1, 2), (1.2, 2, 1), (2.2, 1, 2), (3.2, 2, 2)]
+    table(sidecar(path, "events.tsv"), "onset trial_type value", rows)
+    assert_holds(chosen(path, "2")[0], noise(400).reshape(-1, 4, 100).swapaxes(0, 1)[1::2], -0.2)
 
 
 def test_an_event_may_begin_with_bad(events, tmp_path):

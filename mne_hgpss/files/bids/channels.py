@@ -31,7 +31,8 @@ def apply_channels(
             raise ValueError(f"it marks {listing(bad)} bad, but {doubt}. Give both the same names.")
         notes.append(caution(f"{table.name} does not fit: {doubt}. Give both the same names."))
     if odd := sorted({row["status"] for row in rows.values()}.difference(STATUSES)):
-        raise ValueError(f"it has the status {listing(odd, 3)}. Write good, bad or n/a.")
+        taken = f"{table.name} has the status {listing(odd, 3)}, which was taken for good."
+        notes.append(caution(f"{taken} Write good, bad or n/a."))
     renamed = {old: new for old, new in matched.items() if old != new}
     if len(rows) != len(inst.ch_names):  # A table of other channels too has no say in the names.
         renamed = {}
