@@ -7,20 +7,26 @@ from .ep.options import EPOptions
 from .ep.prior import Prior
 from .inverse.apply import apply_hgpss_inverse
 from .inverse.group import Group, apply_hgpss_group
+from .inverse.learned import learn_inverse_operator
 from .inverse.operator import Operator, make_hgpss_operator
 from .inverse.power import apply_hgpss_cov
 from .inverse.stream import Stream, StreamChunk
 from .regression.fit import Fit, fit_hgpss
-from .results.posterior import Posterior
+from .results.outside import OutsideSource
+from .results.posterior import Posterior, read_posterior
+from .results.table import Source, SourceTable, find_sources
 from .template import make_template_forward, template_subjects_dir
 
-_publish(__name__, EPOptions, Fit, Group, Operator, Posterior, Prior, Stream, StreamChunk)
+_publish(__name__, EPOptions, Fit, Group, Operator, OutsideSource, Posterior, Prior)
+_publish(__name__, Stream, StreamChunk)
+_publish(f"{__name__}.viz", Source, SourceTable)
 
 __all__ = [
     "EPOptions",
     "Fit",
     "Group",
     "Operator",
+    "OutsideSource",
     "Posterior",
     "Prior",
     "Stream",
@@ -29,8 +35,11 @@ __all__ = [
     "apply_hgpss_cov",
     "apply_hgpss_group",
     "apply_hgpss_inverse",
+    "find_sources",
     "fit_hgpss",
+    "learn_inverse_operator",
     "make_hgpss_operator",
     "make_template_forward",
+    "read_posterior",
     "template_subjects_dir",
 ]

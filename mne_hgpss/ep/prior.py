@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .checks import NON_NEGATIVE, POSITIVE, UNIT_INTERVAL, Settings, check_number
+from .._checks import NON_NEGATIVE, POSITIVE, UNIT_INTERVAL, Settings, check_number
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +47,9 @@ class Prior(Settings):
     background_variance : float | None
         Variance of the weak value at every coefficient that lies under the sparse part; on
         recordings, in (A·m)². Zero turns it off.
+    symmetry : float | None
+        Recordings only. The chance that a source has a partner at its mirror image in the other
+        hemisphere. Zero turns it off.
     """
 
     slab_variance: float | None = None
@@ -62,6 +65,7 @@ class Prior(Settings):
     forward_error: float | None = None
     noise_scale: float | None = None
     background_variance: float | None = None
+    symmetry: float | None = None
 
     def __post_init__(self) -> None:
         self._check(
@@ -77,6 +81,7 @@ class Prior(Settings):
             forward_error=NON_NEGATIVE,
             noise_scale=POSITIVE,
             background_variance=NON_NEGATIVE,
+            symmetry=UNIT_INTERVAL,
         )
         if self.patch_radii is not None:
             if not hasattr(self.patch_radii, "__len__"):

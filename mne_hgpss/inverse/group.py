@@ -11,16 +11,17 @@ from mne.utils import logger
 from tqdm.auto import tqdm
 
 from .._stored import Stored
-from ..ep.checks import check_number
+from .._checks import check_number
 from ..ep.options import EPOptions
 from ..ep.prior import Prior
 from ..solver.choices import Choices
-from ..solver.model import frame_samples, with_defaults
-from ..solver.sharing import Shared, presence, priors
+from ..solver.frames import Framer
+from ..solver.model import with_defaults
+from ..solver.sharing import presence, priors
 from ..sources.common import common_space
 from .docstrings import shared_doc
 from .parallel import map_trials
-from .people import Fitted, Person, naming, one_each, read_people
+from .people import PersonFit, Person, naming, one_each, read_people
 from .running import JOBS, PROGRESS_DELAY, interruptible, warn_of
 
 ROUNDS = 3  # the first is each person alone; more gain nothing
@@ -84,7 +85,8 @@ def apply_hgpss_group(
     Parameters
     ----------
     evokeds : list of Evoked | list of list of Evoked
-        An average for each person, or a list of conditions, which then share a support. All have
+        An average for each person, or a list of conditions, which then share a support. Where
+        their comments match the first person's, they are put in that order. All have
         the same times. Channels, bad channels and ``nave`` may differ.
     forwards : Forward | list of Forward
         One for all, or one each.
@@ -145,18 +147,18 @@ def fit_group(
     stcs, posteriors, residuals = [], [], []
     for number, (person, fit) in enumerate(zip(people, fits, strict=True)):
         with naming(number):
-            warn_of(fit.diagnostics, with_defaults(choices)[1].max_iter, set())
+            warn_of(fit.diagnostics, with_defaults(choices, first.sfreq)[1].max_iter, set())
         stcs.append(fit.stcs if person.recording.many else fit.stcs[0])
         posteriors.append(fit.posteriors if person.recording.many else fit.posteriors[0])
         residuals.append(fit.residuals if person.recording.many else fit.residuals[0])
     return Group(stcs, posteriors, rounds.prevalence(), residuals)
 
 
-def _fit(task: tuple[Person, Shared | None, bool]) -> Fitted:
+def _fit(task: tuple[Person, np.ndarray | None, bool]) -> PersonFit:
     """Run on a worker. Before the last round only the sightings matter, so no maps are sent."""
     person, prior, last = task
     fit = person.fit(prior)
-    return fit if last else Fitted([], [], fit.sightings, None)
+    return fit if last else PersonFit([], [], fit.sightings, None)
 
 
 class _Rounds:
@@ -164,14 +166,17 @@ class _Rounds:
 
     def __init__(self, people: list[Person], space: Any, choices: Choices) -> None:
         self.people, self.space, self.first = people, space, people[0].recording
-        self.length = frame_samples(with_defaults(choices)[0], self.first.sfreq)
-        self.n_frames = -(-self.first.n_times // self.length)
+        hop = (with_defaults(choices, self.first.sfreq)[0].frame_length or 0) * self.first.sfreq
+        framer = Framer(hop, self.first.tmin * self.first.sfreq, np.zeros(0), learns=False)
+        self.n_frames = framer.count(self.first.n_times)
+        # The frame that is nearest to each sample.
+        self.frames = ((np.arange(self.first.n_times) - framer.origin) / hop + 0.5).astype(int)
         self.found: Found = []
 
     @interruptible()
     def run(
         self, n_jobs: int | None, size: int, earlier: Sequence[Found], keep: Callable
-    ) -> list[Fitted]:
+    ) -> list[PersonFit]:
         """Give the last round's fits, each of about ``size`` bytes."""
         count, hide = ROUNDS if len(self.people) > 1 else 1, not logger.isEnabledFor(logging.INFO)
         options: dict[str, Any] = {"unit": "fit", "delay": PROGRESS_DELAY, "disable": hide}
@@ -187,11 +192,11 @@ class _Rounds:
                     keep(number, self.found)
         return fits
 
-    def _rows(self, fit: Fitted, nearest: np.ndarray) -> np.ndarray:
+    def _rows(self, fit: PersonFit, nearest: np.ndarray) -> np.ndarray:
         rows = [
             (
-                round((each["onset"] - self.first.tmin) * self.first.sfreq) // self.length,
-                each["confidence"] * each["active"],
+                self.frames[round((each["offset"] - self.first.tmin) * self.first.sfreq)],
+                each["confidence"],
                 each["radius"],
                 *self.space.positions[nearest[each["centre"]]],
             )
@@ -199,17 +204,17 @@ class _Rounds:
         ]
         return np.reshape(rows, (-1, 6))
 
-    def _priors(self) -> Iterator[Shared | None]:
+    def _priors(self) -> Iterator[np.ndarray | None]:
         """Give each person's prior on their own sources; in the first round there is none."""
         if not self.found:
             yield from [None] * len(self.people)
             return
         shared = priors(self.found, self.space.positions, self.n_frames)
         for prior, nearest in zip(shared, self.space.nearest, strict=True):
-            yield prior._replace(lift=prior.lift[:, nearest])
+            yield prior[:, nearest]
 
     def prevalence(self) -> Any:
         """Give the share of the people with a source near each place, at each sample."""
         total: Any = sum(presence(rows, self.space.positions, self.n_frames) for rows in self.found)
-        shares = total.T[:, np.arange(self.first.n_times) // self.length] / len(self.people)
+        shares = total.T[:, self.frames] / len(self.people)
         return self.space.estimate(shares, self.first.tmin, 1 / self.first.sfreq)

@@ -4,20 +4,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..results.estimates import Output, Piece
+from ..results.estimates import Piece
 from ..sensors.recording import Recording
 from ..solver.block import make_solver
 from ..solver.diagnostics import Diagnostics
-from ..solver.filters import Filter
-from ..solver.frames import MODES, Modes, NoiseSpectrum, counted_once, cut, limit
+from ..solver.filters import Filter, Fitted
+from ..solver.frames import MODES, Framer, limit
 from ..solver.model import Model
 from ..solver.threads import own_threads
-from .stretch import block_lengths
+from .stretch import Job, block_lengths
 
 WAVE = 8  # trials filtered at once; enough to fill the threads, few enough for a generator
 
 
-def _varying_patterns(scatter: np.ndarray, count: float) -> np.ndarray:
+def _varying_patterns(scatter: np.ndarray, count: np.ndarray) -> np.ndarray:
     """Turn each frame's covariance over trials into patterns with unit noise on each sensor mode.
 
     ``scatter`` is (frames, sensors, sensors), from ``count`` independent samples. In a spiked
@@ -35,43 +35,44 @@ def _varying_patterns(scatter: np.ndarray, count: float) -> np.ndarray:
     return vectors * np.sqrt(np.where(values > edge, spike, n_sensors * values / edge))[:, None]
 
 
-def _pool(model: Model, recording: Recording) -> tuple[np.ndarray, np.ndarray]:
-    """Give each frame's weighted mean, with unit noise, and the trials' covariance about it."""
-    total, scatter = np.zeros(1), np.zeros(1)
+def _pool(model: Model, recording: Recording, framer: Framer, times: range) -> tuple[np.ndarray, ...]:
+    """Give each frame's weighted mean, with unit noise, its taper, and the scatter about it."""
+    total, scatter, frames = np.zeros(1), np.zeros(1), range(framer.count(len(times)))
     for trial, nave in enumerate(recording.naves):
-        white = np.sqrt(nave) * model.whitener @ recording.read(trial, model.sensors.names)
-        pieces = cut(white, model.frame_samples)
+        white = np.sqrt(nave) * model.basis.whitener @ recording.read(trial, model.sensors.names, times.start, times.stop)
+        pieces, tapers = framer.cut(white, 0, frames)
         total, scatter = total + np.sqrt(nave) * pieces, scatter + pieces @ pieces.swapaxes(1, 2)
     mean = total / np.sqrt(sum(recording.naves))
-    count = max(recording.n_trials - 1, 1) * mean.shape[2]
-    return mean, (scatter - mean @ mean.swapaxes(1, 2)) / count
+    return mean, tapers, scatter - mean @ mean.swapaxes(1, 2)
 
 
-def _fit(model: Model, recording: Recording, mode: str) -> tuple[list[Filter], Diagnostics | None]:
+def fit_jointly(job: Job, recording: Recording, span: slice = slice(None)) -> tuple[Fitted, Diagnostics | None]:
+    """Fit one set of filters to these samples of all trials."""
+    model, times, diagnostics = job.model, range(recording.n_times)[span], None
+    framer = model.framer(job.first_time + times.start / model.sfreq)
     solver = make_solver(model, sum(recording.naves))
-    spectrum, diagnostics = NoiseSpectrum(model.quiet), None
     filters: list[Filter] = []
-    with own_threads() as mapper:
-        mean, scatter = _pool(model, recording)
-        first, later = block_lengths(model, mode)
+    with own_threads(job.threads) as mapper:
+        mean, tapers, scatter = _pool(model, recording, framer, times)
+        first, later = block_lengths(model, job.mode)
         for block in np.split(np.arange(len(mean)), np.arange(first, len(mean), later)):
-            modes: Modes = spectrum.modes(mean[block])
+            modes = framer.modes(mean[block], tapers[block])
             if recording.n_trials > 1:
+                samples = (recording.n_trials - 1) * (tapers[block] ** 2).sum(axis=1).clip(1)[:, None]
                 # The covariance's own sampling error looks like variation over trials too.
-                samples = (recording.n_trials - 1) * mean.shape[2]
-                count = spectrum.independence / (1 / samples + 1 / model.sensors.nfree)
-                patterns = _varying_patterns(scatter[block], count)
+                count = framer.independence / (1 / samples + 1 / model.sensors.nfree)
+                patterns = _varying_patterns(scatter[block] / samples[:, None], count)
                 modes = limit(modes._replace(values=np.dstack([modes.values, patterns])))
             if block[-1] == len(mean) - 1:
-                modes = counted_once(modes, recording.n_times, model.frame_samples)
+                modes = framer.counted_once(modes, len(times))
             fitted, run = solver.fit(modes, mapper)
-            filters, diagnostics = filters + fitted, run.merged(diagnostics)
-    return filters, diagnostics
+            filters, diagnostics = filters + fitted, run.with_noise(model, framer).merged(diagnostics)
+    return Fitted(framer, 0, filters), diagnostics
 
 
-def run_jointly(model: Model, output: Output, recording: Recording, mode: str) -> Iterator[Piece]:
+def run_jointly(job: Job, recording: Recording) -> Iterator[Piece]:
     """Give one piece for each trial."""
-    filters, diagnostics = _fit(model, recording, mode)
+    (filters, diagnostics), model, output = fit_jointly(job, recording), job.model, job.output
     names = model.sensors.names
     examples = range(0, recording.n_trials, -(-recording.n_trials // WAVE))
     with own_threads(parallel=False):

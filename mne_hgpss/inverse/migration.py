@@ -3,6 +3,8 @@
 from dataclasses import asdict, replace
 from typing import Any
 
+from ..sensors.far_fields import sensor_geometry
+
 # Format 1 stored its defaults as if the user had pinned them.
 FORMAT_1_DEFAULTS = {
     "prior": {
@@ -19,8 +21,14 @@ FORMAT_1_DEFAULTS = {
 
 def operator_state(state: dict[str, Any], version: int) -> dict[str, Any]:
     """Give the state as this release writes it."""
-    if version > 1:
-        return state
+    if version < 2:
+        state = _from_format_1(state)
+    if version < 3:  # The forward's sensors were not kept, but the recording's may have positions.
+        state = state | {"geometry": sensor_geometry(state["info"], state["names"])}
+    return state
+
+
+def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
     old = vars(state["_setup"])
     choices = {"depth": old["depth"], "rank": old["rank"], "pick_ori": old["sources"].pick_ori}
     for name, defaults in FORMAT_1_DEFAULTS.items():

@@ -1,6 +1,7 @@
 """Prepare once, and apply many times."""
 
-from dataclasses import fields
+from collections.abc import Callable
+from dataclasses import fields, replace
 from functools import partial
 from typing import Any
 
@@ -9,9 +10,10 @@ import numpy as np
 from mne.utils import logger, warn
 
 from .._stored import Stored
-from ..ep.checks import POSITIVE, check_number
+from .._checks import POSITIVE, TIME, check_number
 from ..ep.options import EPOptions
 from ..ep.prior import Prior
+from ..results.anatomy import Anatomy
 from ..results.estimates import Output
 from ..sensors.channels import (
     check_against,
@@ -22,12 +24,13 @@ from ..sensors.channels import (
     some,
     types_of,
 )
+from ..sensors.far_fields import sensor_geometry
 from ..sensors.noise import estimate_noise
 from ..sensors.recording import Recording
 from ..sensors.screening import Survey, check_offsets, check_units, flat_channels, survey
-from ..sensors.whitening import covariance_matrix, make_sensors
+from ..sensors.whitening import Sensors, covariance_matrix, make_sensors
 from ..solver.choices import Choices
-from ..solver.model import Model, make_model, start_samples
+from ..solver.model import Model, make_model, needs_graph, start_samples
 from ..solver.threads import own_threads
 from ..sources.graph import source_graph
 from ..sources.labels import Regions
@@ -38,7 +41,7 @@ from .migration import operator_state
 from .running import check_request, run_recording
 from .stream import Stream
 
-KEPT = ("info", "names", "noise_cov", "grade", "gain", "graph")  # pickled as they are
+KEPT = ("info", "names", "noise_cov", "grade", "gain", "geometry", "graph")  # pickled as they are
 
 
 class Operator(Stored):
@@ -54,17 +57,22 @@ class Operator(Stored):
         check_types(info, forward, noise_cov)
         self._info, self._choices = info.copy(), choices
         self._names = names = common_channels(info, forward, noise_cov)
-        self._sources = Sources.from_forward(forward, choices.loose, choices.pick_ori)
+        sources = Sources.from_forward(forward, choices.loose, choices.pick_ori)
+        self._sources = replace(sources, wall=Anatomy(forward).wall)
         prior_lift(choices.prior_map, self._sources)  # refuses a map that does not fit
         if choices.anatomy == "auto":
             taken = "template" if choices.borrows(self._sources) else "own"
             logger.info(f"Taking anatomy={taken!r} for subject {self._sources.subject!r}.")
         self._noise_cov = None if noise_cov is None else noise_cov.copy()
         self._grade = forward["info"].compensation_grade
+        self._geometry = sensor_geometry(forward["info"], names)
         self._last: tuple[tuple, Model] | None = None
         with own_threads() as mapper:
             rows = positions_of(names, forward["sol"]["row_names"])
-            steps = lambda: self._sources.gain(forward, rows), lambda: source_graph(forward["src"])
+            steps = (
+                lambda: sources.gain(forward, rows),
+                lambda: source_graph(forward["src"]) if needs_graph(sources, choices) else None,
+            )
             self._gain, self._graph = mapper(lambda step: step(), steps)
         if not np.isfinite(self._gain).all():
             broken = np.flatnonzero(~np.isfinite(self._gain).all(axis=(1, 2)))
@@ -158,10 +166,11 @@ class Operator(Stored):
             Takes arrays with the channels and the sampling rate of the operator's ``info``.
         """
         check_number("nave", nave, POSITIVE)
-        check_number("tmin", tmin, ("a time in seconds", lambda _: True))
+        check_number("tmin", tmin, TIME)
         info, output = self._info, self._output(labels, posterior=True, residual=False)
         screened = partial(self._screened, info, self._names)
-        return Stream(self._model(info, self._names), screened, output, info.ch_names, nave, tmin)
+        model, horizon = self._model(info, self._names), start_samples(self._choices, info["sfreq"])
+        return Stream(model, screened, output, info.ch_names, nave, tmin, horizon)
 
     def _output(self, labels: Any, posterior: bool, residual: bool) -> Output:
         borrowed = self._choices.borrows(self._sources)
@@ -223,16 +232,18 @@ class Operator(Stored):
             (proj["active"], list(proj["data"]["col_names"]), proj["data"]["data"].tobytes())
             for proj in info["projs"]
         ]
-        key, last = (names, info["sfreq"], projs, bool(info["custom_ref_applied"])), self._last
+        key, last = (names, info["sfreq"], info["lowpass"], projs, bool(info["custom_ref_applied"])), self._last
         if last is None or last[0] != key:
-            gain = self._rows(names)
             with own_threads() as mapper:
-                sensors = make_sensors(info, names, self._noise_cov, self._choices.rank)
-                model = make_model(
-                    sensors, self._sources, gain, self._graph, info["sfreq"], self._choices, mapper
-                )
+                sensors = make_sensors(info, names, self._noise_cov, self._choices.rank, self._rows(names))
+                model = self._model_for(sensors, info["sfreq"], mapper)
             self._last = last = key, model
         return last[1]
+
+    def _model_for(self, sensors: Sensors, sfreq: float, mapper: Callable) -> Model:
+        geometry = self._geometry[positions_of(sensors.names, self._names)]
+        head = self._sources, self._rows(sensors.names), geometry, self._graph
+        return make_model(sensors, *head, sfreq, self._choices, mapper)
 
 
 @mne.verbose

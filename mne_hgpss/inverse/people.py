@@ -15,12 +15,10 @@ from ..sensors.screening import survey
 from ..sensors.whitening import Sensors, make_sensors
 from ..solver.choices import Choices
 from ..solver.diagnostics import Diagnostics
-from ..solver.model import make_model
-from ..solver.sharing import Shared
 from ..solver.threads import own_threads
 from .joint import run_jointly
 from .operator import Operator
-from .stretch import run
+from .stretch import Job, run_whole
 
 
 @contextmanager
@@ -73,10 +71,18 @@ def read_people(evokeds: Sequence) -> list[Recording]:
                     f"There are {own.n_trials} conditions, but person 0 has "
                     f"{recordings[0].n_trials}. Give all people the same conditions."
                 )
-    return recordings
+    return [_in_order(each, recordings[0]) for each in recordings]
 
 
-class Fitted(NamedTuple):
+def _in_order(recording: Recording, first: Recording) -> Recording:
+    """Put a person's conditions in the first person's order, if they have the same names."""
+    names, wanted = ([item.comment for item in each.items] for each in (recording, first))
+    if names == wanted or len(set(names)) < len(names) or set(names) != set(wanted):
+        return recording
+    return Recording([recording.items[names.index(name)] for name in wanted])
+
+
+class PersonFit(NamedTuple):
     """One person's result, with an item for each condition."""
 
     stcs: list
@@ -102,24 +108,22 @@ class Person:
         found = survey(recording, names, None)
         names = operator._checked(recording.info, names, found, recording)
         with own_threads(parallel=False):
-            sensors = make_sensors(recording.info, names, operator._noise_cov, choices.rank)
+            sensors = make_sensors(recording.info, names, operator._noise_cov, choices.rank, operator._rows(names))
         return cls(operator, recording, sensors)
 
-    def fit(self, shared: Shared | None) -> Fitted:
+    def fit(self, lift: np.ndarray | None) -> PersonFit:
         """Fit under the prior that the others give."""
         recording, operator, names = self.recording, self.operator, self.sensors.names
-        head = operator._sources, operator._rows(names), operator._graph
         with own_threads() as mapper:
-            model = make_model(self.sensors, *head, recording.sfreq, operator._choices, mapper)
-        if shared is not None:
-            model = replace(model, **shared._replace(lift=model.lift * shared.lift)._asdict())
-        output, n_times = operator._output(None, True, True), recording.n_times
+            model = operator._model_for(self.sensors, recording.sfreq, mapper)
+        if lift is not None:
+            model = replace(model, lift=model.lift * lift)
+        output = operator._output(None, True, True)
+        job = Job(model, output, "offline", recording.first_time, threads=True)
         if recording.n_trials > 1:
-            pieces = list(run_jointly(model, output, recording, "offline"))
+            pieces = list(run_jointly(job, recording))
         else:
-            chunks, nave = recording.chunks(0, names), recording.naves[0]
-            parts = run(model, output, chunks, n_times, nave, "offline", threads=False)
-            pieces = [output.join(parts, len(names), 0, n_times)]
+            pieces = [run_whole(job, (recording.read(0, names), recording.naves[0]))]
         stcs, posteriors = zip(
             *(output.wrap(model, p, recording.tmin) for p in pieces), strict=True
         )
@@ -128,4 +132,4 @@ class Person:
             for k, piece in enumerate(pieces)
         ]
         common = posteriors[0].sightings, pieces[0].diagnostics
-        return Fitted(list(stcs), list(posteriors), *common, left)
+        return PersonFit(list(stcs), list(posteriors), *common, left)

@@ -1,6 +1,5 @@
 """Band power from two covariances."""
 
-from dataclasses import replace
 from typing import Any
 
 import mne
@@ -8,13 +7,14 @@ import numpy as np
 
 from ..ep.options import EPOptions
 from ..ep.prior import Prior
+from ..results.outside import gather
 from ..results.posterior import Posterior
 from ..sensors.channels import check_types, common_channels
 from ..sensors.spectra import Spectra, check_pair, on_common_ground, too_little_data
 from ..solver.block import make_solver
 from ..solver.choices import Choices
 from ..solver.diagnostics import Diagnostics
-from ..solver.excess import Excess, find_excess, for_power, mean_power
+from ..solver.excess import Excess, find_excess, mean_power
 from ..solver.filters import Filter
 from ..solver.frames import Modes, limit
 from ..solver.model import Model
@@ -81,6 +81,16 @@ def apply_hgpss_cov(
     choices = Choices.among(locals())
     if pick_ori == "vector":
         raise ValueError("Power has no direction, so pick_ori must be None or 'normal'.")
+    model, excesses, frequencies = prepare_power(cov, info, forward, noise_cov, choices)
+    with interruptible():
+        stc, posterior = _wrap(model, excesses, frequencies, *fit_excesses(model, excesses))
+    return (stc, posterior) if return_posterior else stc
+
+
+def prepare_power(
+    cov: Any, info: mne.Info, forward: mne.Forward, noise_cov: Any, choices: Choices
+) -> tuple[Model, list[Excess], tuple]:
+    """Check the inputs, and give the model, and each frequency's excess and value in Hz."""
     if not isinstance(info, mne.Info):
         raise TypeError(
             f"info must be an mne.Info, got {type(info).__name__}. The order is cov, info, "
@@ -100,56 +110,66 @@ def apply_hgpss_cov(
 
     operator = Operator(info, forward, rest.covariance(), choices)
     model = operator._screened(info, names, active.survey())
-    model = replace(model, drift=0.0, dictionary=for_power(model.dictionary))
     with own_threads(parallel=False):
         kept = model.sensors.names
         pairs = (each.picked("cov", kept).matrices for each in (active, rest))
-        white = np.broadcast_arrays(*(model.whitener @ each @ model.whitener.T for each in pairs))
+        white = np.broadcast_arrays(*(model.basis.whitener @ each @ model.basis.whitener.T for each in pairs))
         excesses = [find_excess(*pair) for pair in zip(*white, strict=True)]
     if not modelled and max(each.floor for each in excesses) < SCANT:
         raise ValueError(too_little_data("cov or noise_cov"))
-    frequencies = max(active.frequencies, rest.frequencies, key=len)
-    stc, posterior = _fit(model, excesses, frequencies)
-    return (stc, posterior) if return_posterior else stc
+    return model, excesses, max(active.frequencies, rest.frequencies, key=len)
 
 
-@interruptible()
-def _fit(model: Model, excesses: list[Excess], frequencies: tuple) -> tuple[Any, Posterior]:
+def fit_excesses(model: Model, excesses: list[Excess]) -> tuple[list[Filter], Diagnostics]:
+    """Fit each frequency as a frame."""
     count = max(1, *(each.clear for each in excesses))
     values = np.array([each.values[:, :count] for each in excesses])
-    units, sources = np.array([each.unit for each in excesses]), model.sources
-    axes = sources.normals[:, None] @ sources.basis if sources.pick_ori else sources.basis
+    units = np.array([each.unit for each in excesses])
     filters: list[Filter] = []
-    solver, run = make_solver(model, 1 / np.median(units)), None
+    solver, run = make_solver(model, 1 / np.median(units) if model.ep_only else 1), None
     with own_threads() as mapper:
         for first in range(0, len(values), OFFLINE_FRAMES):
             block = slice(first, first + OFFLINE_FRAMES)
             fitted, diagnostics = solver.fit(limit(Modes(values[block], units[block])), mapper)
             filters, run = filters + fitted, diagnostics.merged(run)
-        pairs = zip(filters, excesses, strict=True)
-        maps = [mean_power(model.dictionary, one, each.root, axes) for one, each in pairs]
-    assert isinstance(run, Diagnostics)
+    assert run is not None
     warn_of(run, model.schedule.max_iter, set())
+    return filters, run
+
+
+def _wrap(
+    model: Model, excesses: list[Excess], frequencies: tuple, filters: list[Filter], run: Diagnostics
+) -> tuple[Any, Posterior]:
+    sources, roots = model.sources, [each.root for each in excesses]
+    axes = sources.normals[:, None] @ sources.basis if sources.pick_ori else sources.basis
+    with own_threads(parallel=False):
+        maps = [mean_power(model, *pair, axes) for pair in zip(filters, roots, strict=True)]
 
     def estimate(columns: Any, unit: float = 1.0) -> Any:
         return sources.estimate(np.array(columns, float).T / unit, 0.0, 1.0)
 
     power, std, misfit = zip(*maps, strict=True)
-    total = sum(np.sum(each.root**2) for each in excesses)
-    sightings = tuple(
+    total = sum(np.sum(root**2) for root in roots)
+    detections = tuple(
         each._asdict() | {"onset": float(column), "offset": float(column)}
         for column, one in enumerate(filters)
-        for each in one.sightings
+        for each in one.detections
     )
-    return estimate(power, model.scale**2), Posterior(
+    outside = gather(
+        each.described(one.readers @ excess.values) | {"peak_time": float(column)}
+        for column, (one, excess) in enumerate(zip(filters, excesses, strict=True))
+        for each in one.outside
+    )
+    return estimate(power, model.basis.scale**2), Posterior(
         estimate([one.probability for one in filters]),
-        estimate(std, model.scale**2),
+        estimate(std, model.basis.scale**2),
         bool(run.converged),
         len(run.trace),
         float(np.clip(1 - sum(misfit) / total, 0, 1)) if total else 0.0,
         run.prior,
         run.trace,
-        None if model.plain else sightings,
+        None if model.ep_only else detections,
         frequencies,
-        unexplained=float(min(run.unexplained, 1)),
+        run.unexplained,
+        outside,
     )

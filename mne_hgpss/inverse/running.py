@@ -12,14 +12,14 @@ import numpy as np
 from mne.utils import logger, warn
 from tqdm.auto import tqdm
 
-from ..ep.checks import Rule, check_choice, check_number
+from .._checks import Rule, check_choice, check_number
 from ..results.estimates import Output, Piece
 from ..sensors.recording import Recording
 from ..solver.diagnostics import CAUSES, Diagnostics
 from ..solver.model import Model
 from .joint import run_jointly
 from .parallel import map_trials
-from .stretch import run
+from .stretch import Job, run, run_whole
 
 JOBS: Rule = "None, -1 or a number of jobs", lambda x: isinstance(x, Integral) and x != 0
 UNEXPLAINED = 0.1  # share of a clear response's power; sound recordings leave up to 0.02
@@ -68,12 +68,6 @@ def _counted(pieces: Iterator[Piece], bar: tqdm) -> Iterator[Piece]:
         yield piece
 
 
-def _one_trial(model: Model, output: Output, mode: str, trial: tuple[np.ndarray, float]) -> Piece:
-    data, nave = trial
-    pieces = run(model, output, [(0, data)], data.shape[1], nave, mode, threads=False)
-    return output.join(pieces, len(data), 0, data.shape[1])
-
-
 def check_request(recording: Recording, mode: str, n_jobs: int | None, flags: dict) -> None:
     """Refuse the options of one application that are wrong, or wrong for this recording."""
     check_choice("mode", mode, ("offline", "online"))
@@ -101,16 +95,15 @@ def run_recording(
     """Give the estimate, and the residual and the posterior if asked for."""
     names, n_times = model.sensors.names, recording.n_times
     bar = _progress_bar(recording.n_trials * n_times)
+    job = Job(model, output, mode, recording.first_time, threads=joint or not recording.many)
     if not recording.many:
         chunks, nave = recording.chunks(0, names), recording.naves[0]
-        pieces = _counted(
-            run(model, output, chunks, n_times, nave, mode, True, recording.starts), bar
-        )
+        pieces = _counted(run(job, chunks, n_times, nave, recording.starts), bar)
     elif joint:
-        pieces = _counted(run_jointly(model, output, recording, mode), bar)
+        pieces = _counted(run_jointly(job, recording), bar)
     else:
         trials = ((recording.read(k, names), nave) for k, nave in enumerate(recording.naves))
-        fit, size = partial(_one_trial, model, output, mode), output.size(len(names), n_times)
+        fit, size = partial(run_whole, job), output.size(len(names), n_times)
         pieces = map_trials(fit, trials, n_jobs, size, partial(bar.update, n_times))
     pieces = _watched(model, pieces, bar)
     if not (lazily or recording.many):

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..ep.checks import NON_NEGATIVE, check_number
+from .._checks import NON_NEGATIVE, check_number
 from ..results.estimates import Output, Piece
 from ..sensors.channels import positions_of
 from ..sensors.screening import Survey, check_samples
 from ..solver.model import Model
 from ..solver.threads import own_threads
 from .running import interruptible, warn_of
-from .stretch import Stretch
+from .stretch import Job, Stretch
 
 
 @dataclass(frozen=True)
@@ -60,8 +60,9 @@ class Stream:
         ch_names: list[str],
         nave: float,
         tmin: float,
+        horizon: int,
     ) -> None:
-        self._model, self._nave, self._tmin = model, nave, tmin
+        self._model, self._nave, self._tmin, self._horizon = model, nave, tmin, horizon
         self._output = replace(output, scored=False)
         self._screened: Callable[[Survey], Model] | None = screened
         self._ch_names, self._received = list(ch_names), 0
@@ -87,12 +88,12 @@ class Stream:
         data, model = self._as_array(data), self._model
         first = self._tmin + self._received / model.sfreq
         check_samples(self._picked(data), model.sensors.names, first, model.sfreq)
-        if data.shape[1] > model.frame_samples:
+        if data.shape[1] > model.hop:
             self._output.check_size(0, data.shape[1])
         self._received += data.shape[1]
         if self._stretch is None:
             self._waiting = np.hstack([self._waiting, data])
-            if self._waiting.shape[1] < model.batches[0] * model.frame_samples:
+            if self._waiting.shape[1] < self._horizon:
                 return StreamChunk(np.zeros(0))
             self._stretch, data = self._begin()
         return self._chunk(self._stretch.push(self._picked(data)))
@@ -151,12 +152,13 @@ class Stream:
         return data[positions_of(self._model.sensors.names, self._ch_names)]
 
     def _begin(self) -> tuple[Stretch, np.ndarray]:
-        data, model = self._waiting, self._model
+        data = self._waiting
         if self._screened is not None:
-            start = self._picked(data)[:, : model.batches[0] * model.frame_samples]
+            start = self._picked(data)[:, : self._horizon]
             self._model, self._screened = self._screened(Survey.of(start, self._nave)), None
         self._waiting, first = data[:, :0], self._received - data.shape[1]
-        return Stretch(self._model, self._output, self._nave, "online", first, False), data
+        job = Job(self._model, self._output, "online", self._tmin, threads=False)
+        return Stretch(job, self._nave, first), data
 
     def _chunk(self, pieces: Iterable[Piece]) -> StreamChunk:
         with own_threads(parallel=False):  # once for all the steps, as it takes time

@@ -4,16 +4,16 @@ Offline and online differ only in the blocks' length, so both are bounded in mem
 depends on how its input was cut.
 """
 
-from collections.abc import Container, Iterable, Iterator
-from itertools import count
+from collections.abc import Iterable, Iterator
+from math import floor
+from typing import NamedTuple
 
 import numpy as np
 
 from ..results.estimates import Output, Piece
 from ..solver.block import make_solver
 from ..solver.diagnostics import Diagnostics
-from ..solver.filters import Filter
-from ..solver.frames import NoiseSpectrum, counted_once, cut
+from ..solver.filters import Filter, Fitted
 from ..solver.model import Model
 from ..solver.threads import own_threads
 
@@ -35,85 +35,91 @@ def held(pieces: Iterator[Piece]) -> Iterator[Piece]:
         yield piece
 
 
-class Stretch:
-    """One unbroken stretch of one recording, whose first sample is number ``start``."""
+class Job(NamedTuple):
+    """How the trials of one recording are fitted."""
 
-    def __init__(
-        self,
-        model: Model,
-        output: Output,
-        nave: float,
-        mode: str,
-        start: int,
-        threads: bool,
-        names: Iterator[int] | None = None,
-    ) -> None:
-        self.model, self.output, self.nave, self.threads = model, output, nave, threads
-        self.emitted = start
-        self._frames, self._later_frames = block_lengths(model, mode)
-        self._solver = make_solver(model, nave, names)
-        self._spectrum = NoiseSpectrum(model.quiet)
-        # The last fitted frame, whose second half waits to be faded into the next.
-        self._last: list[Filter] = []
+    model: Model
+    output: Output
+    mode: str
+    first_time: float  # s: of sample zero, on the clock that the frames are tied to
+    threads: bool
+
+
+class Stretch:
+    """One unbroken stretch of one trial, whose first sample is number ``start``."""
+
+    def __init__(self, job: Job, nave: float, start: int) -> None:
+        self.job, self.nave, self.start, model = job, nave, start, job.model
+        self._block, self._later_blocks = block_lengths(model, job.mode)
+        self._solver = make_solver(model, nave)
+        self._framer = model.framer(job.first_time + start / model.sfreq)
+        self._last: list[Filter] = []  # whose second half waits to be faded into the next
         self._diagnostics: Diagnostics | None = None
-        self._buffer = np.zeros((len(model.sensors.names), 0))  # that frame, and all that follows
+        self._buffer = np.zeros((len(model.sensors.names), 0))
+        self._dropped = self._emitted = self._n_frames = 0  # samples, samples and frames
 
     def push(self, data: np.ndarray) -> Iterator[Piece]:
         """Take in (channels, times), and give what that finishes."""
         self._buffer = np.hstack([self._buffer, data])
-        length = self.model.frame_samples
-        while self._buffer.shape[1] >= (stop := (len(self._last) + self._frames) * length):
-            yield from self._emit(stop, stop - length // 2)
-            self._buffer = self._buffer[:, stop - length :]
-            self._frames = self._later_frames
+        while True:
+            last = self._n_frames + self._block - 1
+            if (stop := self._framer.span(last)[1]) > self._dropped + self._buffer.shape[1]:
+                return
+            yield from self._emit(last + 1, stop, floor(self._framer.centre(last)) + 1)
+            needed = min(self._framer.span(last + 1)[0], self._emitted)
+            self._buffer, self._dropped = self._buffer[:, needed - self._dropped :], needed
+            self._block = self._later_blocks
 
     def flush(self) -> Iterator[Piece]:
         """Give the rest."""
-        if stop := self._buffer.shape[1]:
-            yield from self._emit(stop, stop)
+        if (stop := self._dropped + self._buffer.shape[1]) > self._emitted:
+            yield from self._emit(self._framer.count(stop), stop, stop)
 
-    def _emit(self, fit_to: int, emit_to: int) -> Iterator[Piece]:
-        model, length = self.model, self.model.frame_samples
-        filters, done = self._last, len(self._last)
-        if fit_to > done * length:
-            with own_threads(self.threads and self._frames > 3) as mapper:
-                white = np.sqrt(self.nave) * model.whitener @ self._buffer[:, :fit_to]
-                modes = self._spectrum.modes(cut(white, length)[done:])
-                modes = counted_once(modes, fit_to, length)
-                fitted, self._diagnostics = self._solver.fit(modes, mapper)
-            filters = filters + fitted
-        offset, first = done * (length - length // 2), self.emitted
-        data = self._buffer[:, offset:emit_to]
-        self._last, self.emitted = filters[-1:], first + data.shape[1]
-        for piece in held(self.output.pieces(model, filters, data, offset, self.nave)):
-            piece.start += first
+    def _emit(self, n_frames: int, fit_to: int, emit_to: int) -> Iterator[Piece]:
+        model, framer, filters = self.job.model, self._framer, self._last
+        first = self._n_frames - len(filters)
+        if frames := range(self._n_frames, n_frames):
+            with own_threads(self.job.threads and len(frames) > 3) as mapper:
+                samples = self._buffer[:, : fit_to - self._dropped]
+                white = np.sqrt(self.nave) * model.basis.whitener @ samples
+                modes = framer.modes(*framer.cut(white, self._dropped, frames))
+                fitted, run = self._solver.fit(framer.counted_once(modes, fit_to), mapper)
+            filters, self._diagnostics = filters + fitted, run.with_noise(model, framer)
+        start, emit_to = self._emitted, max(emit_to, self._emitted)
+        data = self._buffer[:, start - self._dropped : emit_to - self._dropped]
+        self._last, self._n_frames, self._emitted = filters[-1:], n_frames, emit_to
+        pieces = self.job.output.pieces(model, Fitted(framer, first, filters), data, start, self.nave)
+        for piece in held(pieces):
+            piece.start += self.start
             piece.diagnostics = self._diagnostics
             yield piece
 
 
 def run(
-    model: Model,
-    output: Output,
+    job: Job,
     chunks: Iterable[tuple[int, np.ndarray]],
     n_times: int,
     nave: float,
-    mode: str,
-    threads: bool,
-    cuts: Container[int] = (),
+    cuts: frozenset[int] = frozenset(),
 ) -> Iterator[Piece]:
     """Estimate a trial from (first sample, data) chunks. Gaps are zero; they and cuts end a fit."""
-    stretch, expected, output = None, 0, output.afresh()
-    names = count()  # of the sources, so that no two stretches share one
+    stretch, expected, output = None, 0, job.output.afresh()
     for start, data in _closed(chunks, n_times):
         if stretch is not None and (start > expected or start in cuts or data is None):
             yield from stretch.flush()
             stretch = None
         for low in range(expected, start, output.step()):
-            yield output.empty(len(model.sensors.names), low, min(output.step(), start - low))
+            yield output.empty(len(job.model.gain), low, min(output.step(), start - low))
         if data is not None:
-            stretch = stretch or Stretch(model, output, nave, mode, start, threads, names)
+            stretch = stretch or Stretch(job._replace(output=output), nave, start)
             yield from stretch.push(data)
             expected = start + data.shape[1]
+
+
+def run_whole(job: Job, trial: tuple[np.ndarray, float]) -> Piece:
+    """Estimate (data, nave) as one piece."""
+    data, nave = trial
+    return job.output.join(run(job, [(0, data)], data.shape[1], nave), len(data), 0, data.shape[1])
 
 
 def _closed(chunks: Iterable[tuple[int, np.ndarray]], n_times: int) -> Iterator[tuple]:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._stored import Stored
-from ..ep.checks import POSITIVE, check_choice, check_number
+from .._checks import POSITIVE, check_choice, check_number
 from ..ep.loop import Schedule
 from ..ep.options import EPOptions
 from ..ep.prior import Prior

@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from ..places.maps import RADIUS_SDS
+from ..solver.sharing import RADIUS_SDS
 from ..template.subject import N_VERTICES, SUBJECT, UNKNOWN, template_subjects_dir
 
 Folder: TypeAlias = str | os.PathLike | None
@@ -159,6 +159,15 @@ class Anatomy:
                 named = names.astype(bool) & ("Cerebral" in structure)
                 names[(self.space == k) & ~named] = structure
         return names if names.astype(bool).any() else None
+
+    @property
+    def wall(self) -> np.ndarray:
+        """Which sources the atlas puts on the medial wall, which is no cortex."""
+        names = [self._cortical_regions(hemi) for hemi in self.hemispheres]
+        wall = np.zeros(len(self.positions), bool)
+        for hemi, own in zip(self.hemispheres, names, strict=True):
+            wall[hemi.rows] = own == f"{UNKNOWN}-{hemi.name}"
+        return wall
 
     def distances(self, row: int) -> np.ndarray:
         """Give each source's distance from one of them, in metres."""

@@ -9,11 +9,11 @@ import numpy as np
 import psutil
 
 from ..solver.diagnostics import Diagnostics
-from ..solver.fading import render
-from ..solver.filters import Filter
+from ..solver.filters import Fitted
 from ..solver.model import Model
 from ..sources.labels import Regions
 from ..sources.space import Sources
+from .outside import gather
 from .posterior import Posterior
 from .prediction import referenced_like
 
@@ -29,6 +29,7 @@ class Piece:
     arrays: dict[str, np.ndarray]  # mean, and as asked: probability, std, prediction
     diagnostics: Diagnostics | None = None
     sightings: list[dict[str, Any]] = field(default_factory=list)  # with their samples
+    outside: list[dict[str, Any]] = field(default_factory=list)  # likewise
     squares: np.ndarray = field(default_factory=lambda: np.zeros(2))  # of residual, and of data
 
     def __len__(self) -> int:
@@ -50,14 +51,14 @@ class Output:
         return replace(self, regions=self.regions and self.regions.afresh())
 
     def settled(
-        self, model: Model, filters: list[Filter], trials: Iterable[tuple[np.ndarray, float]]
+        self, model: Model, fitted: Fitted, trials: Iterable[tuple[np.ndarray, float]]
     ) -> "Output":
         """Give all trials one linear average over each region, suited to these (data, nave)."""
         whole = Output(self.sources, None, False, False)
         examples = (
             piece.arrays["mean"]
             for data, nave in trials
-            for piece in whole.pieces(model, filters, data, 0, nave)
+            for piece in whole.pieces(model, fitted, data, 0, nave)
         )
         return replace(self, regions=self.regions and self.regions.settled(examples))
 
@@ -94,27 +95,24 @@ class Output:
         return max(RENDER_VALUES // self.sources.basis[:, 0].size, 1)
 
     def pieces(
-        self, model: Model, filters: list[Filter], data: np.ndarray, offset: int, nave: float
+        self, model: Model, fitted: Fitted, data: np.ndarray, offset: int, nave: float
     ) -> Iterator[Piece]:
-        """Filter ``data``, which begins ``offset`` samples into the first filter's frame."""
+        """Filter ``data``, which begins at sample ``offset`` of the fitted stretch."""
         for start in range(0, data.shape[1], self.step()):
             part = data[:, start : start + self.step()]
-            yield self._piece(model, filters, part, offset, start, np.sqrt(nave))
+            yield self._piece(model, fitted, part, offset, start, np.sqrt(nave))
 
     def _piece(
-        self, model: Model, filters: list, data: np.ndarray, offset: int, start: int, root: float
+        self, model: Model, fitted: Fitted, data: np.ndarray, offset: int, start: int, root: float
     ) -> Piece:
-        white, scale = root * model.whitener @ data, root * model.scale
-        components, probability, std = render(
-            model, filters, white, offset + start, scale, self.posterior
-        )
+        white, scale = root * model.basis.whitener @ data, root * model.basis.scale
+        components, probability, std = fitted.render(white, offset + start, scale, self.posterior)
         piece = Piece(start, {"mean": self.sources.orient(components)})
         arrays = piece.arrays
-        if probability is not None and std is not None:
+        if self.posterior:
             arrays |= {"probability": probability, "std": self.sources.orient_std(std)}
-            piece.sightings = _sightings(
-                filters, model.frame_samples, offset + start, data.shape[1]
-            )
+            piece.sightings = fitted.detections(offset + start, data.shape[1])
+            piece.outside = fitted.outside(white, offset + start)
         if (self.posterior and self.scored) or self.residual:
             flat = components.reshape(-1, data.shape[1])
             prediction = model.sensors.projector @ (model.gain.reshape(len(data), -1) @ flat)
@@ -146,6 +144,7 @@ class Output:
             whole.sightings += [
                 each | {"first": each["first"] + span.start} for each in piece.sightings
             ]
+            whole.outside += [e | {"peak_time": e["peak_time"] + span.start} for e in piece.outside]
             if piece.diagnostics is not None:
                 whole.diagnostics = piece.diagnostics.merged(whole.diagnostics)
         return self.empty(n_channels, start, n_times) if whole is None else whole
@@ -176,18 +175,10 @@ class Output:
             explained,
             run.prior,
             run.trace,
-            None if model.plain else tuple(timed(**each) for each in piece.sightings),
+            None if model.ep_only else tuple(timed(**each) for each in piece.sightings),
             unexplained=float(min(run.unexplained, 1)),
+            outside=gather(
+                each | {"peak_time": tmin + (piece.start + each["peak_time"]) / model.sfreq}
+                for each in piece.outside
+            ),
         )
-
-
-def _sightings(filters: list[Filter], length: int, start: int, n_times: int) -> list[dict]:
-    """List the sources of the frames in a piece, with their samples counted from its start."""
-    found = []
-    for frame in range(start // length, min(-(-(start + n_times) // length), len(filters))):
-        first, stop = max(frame * length - start, 0), min((frame + 1) * length - start, n_times)
-        found += [
-            each._asdict() | {"first": first, "count": stop - first}
-            for each in filters[frame].sightings
-        ]
-    return found

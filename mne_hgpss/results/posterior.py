@@ -1,10 +1,13 @@
 """What is known beside the estimate."""
 
+import os
 from dataclasses import dataclass
 from typing import Any
 
 from .._stored import Stored
 from ..ep.prior import Prior
+from .outside import OutsideSource
+from .posterior_file import read_fields, write_fields
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,8 @@ class Posterior(Stored):
         Standard deviation of each source's moment, in A·m, from doubt about both its place
         and its amplitude. Shaped like the estimate. With ``labels``, the mean in each label.
     converged : bool
-        Whether EP met its tolerance in every block of frames.
+        Whether, in every block of frames, the last pass over all candidates moved no source's
+        distribution by more than the tolerance.
     n_iter : int
         Iterations of EP, in the block that took the most.
     explained_variance : float
@@ -29,9 +33,10 @@ class Posterior(Stored):
     prior : Prior
         The model that was used, with learned values averaged over the recording.
     trace : tuple of float
-        EP's undamped relative change at each of those iterations.
+        The largest such move at each of those iterations, from 0 to 1. For ``method="ep"``, the
+        undamped relative change of the estimate.
     sightings : tuple of dict | None
-        Each of the solver's sources in each frame. :func:`~mne_hgpss.viz.find_sources` makes the
+        The sources detected in each frame. :func:`~mne_hgpss.viz.find_sources` makes the
         table from them; their form is private.
     frequencies : tuple of float | None
         For power, the frequency of each sample in Hz, which is NaN for a covariance. ``std`` is
@@ -39,6 +44,9 @@ class Posterior(Stored):
     unexplained : float
         The share of a clear response's power that neither the sources nor broad activity account
         for; 0 if none is clear. Above a tenth the solver warns, and no place should be trusted.
+    outside : tuple of OutsideSource
+        What the data probably hold that is not cortex: the eyes, a deep far field or a single
+        channel. It is no current in the estimate, and stays in the residual.
     """
 
     probability: Any
@@ -51,6 +59,7 @@ class Posterior(Stored):
     sightings: tuple[dict[str, Any], ...] | None = None
     frequencies: tuple[float, ...] | None = None
     unexplained: float = 0.0
+    outside: tuple[OutsideSource, ...] = ()
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "not converged"
@@ -58,3 +67,31 @@ class Posterior(Stored):
             f"<Posterior | {state} after {self.n_iter} iterations, "
             f"{self.explained_variance:.0%} of the whitened data explained>"
         )
+
+    def save(self, fname: str | os.PathLike, *, overwrite: bool = False) -> None:
+        """Write an HDF5 file, which :func:`read_posterior` reads.
+
+        Parameters
+        ----------
+        fname : path-like
+            The file, such as ``"sub-01-hgpss.h5"``.
+        overwrite : bool
+            Whether to replace a file that exists.
+        """
+        write_fields(fname, self._state(), overwrite)
+
+
+def read_posterior(fname: str | os.PathLike) -> Posterior:
+    """Read a file that :meth:`Posterior.save` wrote, in this release or an earlier one.
+
+    Parameters
+    ----------
+    fname : path-like
+        The file.
+
+    Returns
+    -------
+    posterior : Posterior
+        With its estimate and its forward, :func:`find_sources` gives the same table again.
+    """
+    return Posterior(**read_fields(fname))

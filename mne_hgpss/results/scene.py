@@ -10,7 +10,7 @@ from ..sources.space import forward_normals
 from .anatomy import Anatomy, Folder
 from .peaks import MIN_PROBABILITY, Place, Region, find_regions, place_of_peak
 from .posterior import Posterior
-from .tracks import join_sightings, place_of_track
+from .tracks import join_detections, place_of_track
 from .units import DENSITY, MOMENT, hertz, milliseconds, quantity_of
 
 
@@ -51,7 +51,7 @@ class Scene:
             # A mean over time is one sample, whose own step is the whole window.
             step = np.diff(self.times[:2]).max(initial=posterior.probability.tstep)
             sightings = posterior.sightings
-            regions = join_sightings(self.anatomy, sightings, self.times, step, min_probability)
+            regions = join_detections(self.anatomy, sightings, self.size, self.times, step, min_probability)
         self.regions = sorted(regions, key=lambda region: -self._inside(region).max())
 
     @property

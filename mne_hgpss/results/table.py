@@ -13,7 +13,7 @@ import mne
 import numpy as np
 
 from .._stored import Stored
-from ..ep.checks import STEP, check_number
+from .._checks import STEP, check_number
 from .anatomy import Folder
 from .peaks import MIN_PROBABILITY, Region
 from .posterior import Posterior
@@ -152,6 +152,19 @@ class SourceTable(Stored):
             for k, each in enumerate(self._dipoles, 1)
         ]
 
+    def to_data_frame(self) -> Any:
+        """Give the table with the columns and the units of its CSV file, unrounded.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            Its index is the sources' numbers. What does not apply to a source is missing.
+        """
+        import pandas  # here, as it is slow to import
+
+        rows = [[number, *_values(source)] for number, source in enumerate(self, 1)]
+        return pandas.DataFrame(rows, columns=self._header()).set_index("source")
+
     def to_csv(self, fname: str | os.PathLike, *, name: str = "", overwrite: bool = False) -> None:
         """Write the table in UTF-8, with the units in its header.
 
@@ -197,6 +210,22 @@ class SourceTable(Stored):
 
     def _rows(self) -> list[list[str]]:
         return [[str(number), *_cells(source)] for number, source in enumerate(self, 1)]
+
+
+def _values(source: Source) -> list:
+    course = [MILLI * source.onset, MILLI * source.peak_time, MILLI * source.offset, NANO * source.amplitude]
+    return [
+        source.structure,
+        *(MILLI * value for value in source.position),
+        nan if source.area is None else SQUARE_CM * source.area,
+        *(course if source.power is None else [nan] * len(course)),
+        source.probability,
+        source.confidence,
+        MILLI * source.radius,
+        source.region,
+        *(() if source.power is None else [POWER.scale * source.power]),
+        *(source.frequencies or ()),
+    ]
 
 
 def _cells(source: Source) -> list[str]:

@@ -1,4 +1,4 @@
-"""Join the solver's sightings of its sources, frame by frame, into one region for each source."""
+"""Join the solver's detections, frame by frame, into one region for each source."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -12,46 +12,81 @@ from .anatomy import Anatomy
 from .peaks import Place, Region
 
 SAME = 0.02  # m; sources nearer than this are one: its two banks, or its next stop on the way
-ON = 0.5  # chance of being on, from which a frame counts as part of a source's life
+ON = 0.5  # share of a source's confidence from which a frame counts as part of its life
+NEXT=1.0
+ANY=0.7
 
-
-def join_sightings(
-    anatomy: Anatomy, sightings: Sequence[dict], times: np.ndarray, step: float, minimum: float
+def join_detections(
+    anatomy: Anatomy,
+    detections: Sequence[dict],
+    size: np.ndarray,
+    times: np.ndarray,
+    step: float,
+    minimum: float,
 ) -> list[Region]:
     """Make a region of each source that has this confidence within ``times``, ``step`` apart."""
-    slack = step / 2
-    tracks = defaultdict(list)
-    for each in sightings:
-        inside = each["onset"] - slack <= times[-1] and each["offset"] + slack >= times[0]
-        if inside and each["confidence"] >= minimum and each["active"] >= ON:
-            tracks[each["name"]].append(each)
-    found = list(tracks.values())
-    if not found:
-        return []
-    # Each source's stops once, so that a long recording with many sources stays cheap.
-    stops = np.unique([(k, each["centre"]) for k, own in enumerate(found) for each in own], axis=0)
-    pairs = stops[
-        KDTree(anatomy.positions[stops[:, 1]]).query_pairs(SAME, output_type="ndarray"), 0
+
+    def samples(each: dict) -> np.ndarray:
+        first, stop = np.searchsorted(times, [each["onset"] - step / 2, each["offset"] + step / 2])
+        return np.arange(min(first, len(times) - 1), max(stop, min(first + 1, len(times))))
+
+    found = [
+        each
+        for each in detections
+        if each["onset"] - step / 2 <= times[-1] and each["offset"] + step / 2 >= times[0]
     ]
-    numbers = {name: k for k, name in enumerate(tracks)}
-    onward = {
-        (k, numbers.get(each.get("follows"), k)) for k, own in enumerate(found) for each in own
-    }
-    pairs = np.vstack([pairs, list(onward)])
-    links = sparse.coo_array((np.ones(len(pairs)), pairs.T), shape=(len(found),) * 2)
-    count, groups = connected_components(links, directed=False)
+    if found and "name" in found[0]:
+        groups = _by_name(anatomy, found, minimum)
+    else:
+        found = [each for each in found if each["confidence"] >= ON * minimum]
+        found.sort(key=lambda each: -size[each["region"]][:, samples(each)].sum(axis=0).max())
+        groups = _connected(anatomy, found, step, minimum)
     regions = []
-    for group in range(count):
-        members = [each for k in np.flatnonzero(groups == group) for each in found[k]]
-        cells = []
-        for each in members:
-            first, stop = np.searchsorted(times, [each["onset"] - slack, each["offset"] + slack])
-            samples = np.arange(min(first, len(times) - 1), max(stop, min(first + 1, len(times))))
-            cells.append((each["region"][:, None].astype(int) * len(times) + samples).ravel())
-        regions.append(
-            Region(*np.divmod(np.unique(np.concatenate(cells)), len(times)), tuple(members))
-        )
+    for members in groups:
+        cells = [(m["region"][:, None].astype(int) * len(times) + samples(m)).ravel() for m in members]
+        regions.append(Region(*np.divmod(np.unique(np.concatenate(cells)), len(times)), tuple(members)))
     return regions
+
+
+def _connected(anatomy: Anatomy, found: list[dict], step: float, minimum: float) -> list[list[dict]]:
+    """Let each detection, the strongest first, join the source that it touches, or start one.
+
+    It touches a source whose peak is near at any time, or that is within reach a frame away.
+    """
+    places = anatomy.positions[[each["centre"] for each in found]]
+    radii, onsets, offsets = (np.array([e[k] for e in found]) for k in ("radius", "onset", "offset"))
+    owners = np.arange(len(found))
+    for k in range(1, len(found)):
+        beside = (onsets[:k] < offsets[k] + 1.5 * step) & (onsets[k] < offsets[:k] + 1.5 * step)
+        radius = np.maximum(radii[:k], radii[k])
+        reach = np.maximum(np.where(beside, NEXT, ANY) * radius, SAME) * (beside | (owners[:k] == np.arange(k)))
+        gaps = np.linalg.norm(places[:k] - places[k], axis=1) / (reach + 1e-9)
+        if gaps.min() < 1:
+            owners[k] = owners[gaps.argmin()]
+    groups = []
+    for owner in np.unique(owners):
+        members = [found[k] for k in np.flatnonzero(owners == owner)]
+        if (confidence := max(each["confidence"] for each in members)) >= minimum:
+            groups.append([each for each in members if each["confidence"] >= ON * confidence])
+    return groups
+
+
+def _by_name(anatomy: Anatomy, found: list[dict], minimum: float) -> list[list[dict]]:
+    """Join as for a posterior of format 2, whose solver named its sources and their successors."""
+    named = defaultdict(list)
+    for each in found:
+        if each["confidence"] >= minimum and each["active"] >= ON:
+            named[each["name"]].append(each)
+    if not (tracks := list(named.values())):
+        return []
+    stops = np.unique([(k, each["centre"]) for k, own in enumerate(tracks) for each in own], axis=0)
+    near = KDTree(anatomy.positions[stops[:, 1]]).query_pairs(SAME, output_type="ndarray")
+    numbers = {name: k for k, name in enumerate(named)}
+    onward = {(k, numbers.get(e.get("follows"), k)) for k, own in enumerate(tracks) for e in own}
+    pairs = np.vstack([stops[near, 0], list(onward)])
+    links = sparse.coo_array((np.ones(len(pairs)), pairs.T), shape=(len(tracks),) * 2)
+    count, groups = connected_components(links, directed=False)
+    return [[each for k in np.flatnonzero(groups == n) for each in tracks[k]] for n in range(count)]
 
 
 def place_of_track(region: Region, time: float, size: np.ndarray) -> Place:

@@ -39,6 +39,7 @@ class Recording:
                     self.info["projs"].append(proj)
         self.n_times = first.n_times if self.is_raw else len(first.times)
         self.tmin = 0.0 if self.is_raw else float(first.times[0])
+        self.first_time = float(first.first_time) if self.is_raw else self.tmin  # survives a crop
         self.spans = stretches(inst) if self.is_raw else [(0, self.n_times)]
         self.starts = frozenset(start for start, _ in self.spans)  # where a fit begins afresh
         if not self.spans:
@@ -86,10 +87,11 @@ class Recording:
             return item.get_data(copy=False)[trial, picks, start:stop]
         return item.get_data(item=trial, verbose="warning")[0, picks, start:stop]
 
-    def chunks(self, trial: int, names: list[str]) -> Iterator[tuple[int, np.ndarray]]:
+    def chunks(self, trial: int, names: list[str], span: slice = slice(None)) -> Iterator[tuple[int, np.ndarray]]:
         """Read a trial's good samples in bounded pieces, each with its first sample's number."""
         step = max(READ_VALUES // len(names), 1) if self.is_raw else self.n_times
-        for low, high in self.spans:
+        first, stop, _ = span.indices(self.n_times)
+        for low, high in np.clip(self.spans, first, stop).tolist():
             for start in range(low, high, step):
                 yield start, self.read(trial, names, start, min(start + step, high))
 

@@ -6,16 +6,16 @@ from typing import Any
 import mne
 import numpy as np
 from mne.utils import logger
-from scipy.linalg import orth
+from scipy.linalg import eigh, orth
 
-from ..ep.checks import COUNT, check_number
+from .._checks import COUNT, check_number
 from .channels import ELECTRODES, MEG, positions_of, some, types_of
+from .shrinkage import ongoing_activity, shrinkage
 
 NULL = 1e-10  # eigenvalues below this share of the largest are rounding, whatever else holds
 GAP = 30.0  # ratio of neighbouring eigenvalues; measured noise falls off far more smoothly
 ARTEFACTS = 8  # this many patterns may stand far above the rest, as blinks or loose contacts do
 SUSPECT = 1e-4  # of the next pattern's power; a gap down to here can mark most directions as lost
-MAX_SHRINKAGE = 0.5
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,9 @@ def _subspace(
     return allowed @ vectors[:, ::-1][:, : min(count, stated)]
 
 
-def _inverse_root(matrix: np.ndarray, nfree: float) -> tuple[np.ndarray, float]:
+def _inverse_root(
+    matrix: np.ndarray, target: np.ndarray, nfree: float, independence: float
+) -> tuple[np.ndarray, float]:
     """Whiten a covariance of ``nfree`` samples. Also give that number, infinite if regularised."""
     values, vectors = np.linalg.eigh(matrix)
     found = numerical_rank(values[::-1])
@@ -145,13 +147,14 @@ def _inverse_root(matrix: np.ndarray, nfree: float) -> tuple[np.ndarray, float]:
         nfree = np.inf
     # A rank that is set too high must not blow up the empty directions.
     values[: len(values) - found] = values.mean()
-    # With few samples a channel, the smallest eigenvalues come out far too small.
-    shrinkage = min((len(values) / nfree) ** 2, MAX_SHRINKAGE)
-    return (vectors / np.sqrt((1 - shrinkage) * values + shrinkage * values.mean())).T, nfree
+    # With few independent samples a channel, the weakest directions come out far too weak.
+    ratios, vectors = eigh(vectors * values @ vectors.T, target)
+    share = shrinkage(len(values), independence * nfree)
+    return (vectors / np.sqrt((1 - share) * ratios + share * np.median(ratios))).T, nfree
 
 
-def make_sensors(info: mne.Info, names: list[str], noise_cov: mne.Covariance, rank: Any) -> Sensors:
-    """Build the whitener for these channels, for a single trial."""
+def make_sensors(info: mne.Info, names: list[str], noise_cov: mne.Covariance, rank: Any, gain: np.ndarray | None = None) -> Sensors:
+    """Build a single trial's whitener. ``gain`` says what ongoing activity looks like."""
     types, given = types_of(names, info), covariance_matrix(noise_cov, names)
     projector = make_projector(names, types, [*info["projs"], *noise_cov["projs"]], average=True)
     projected = projector @ given @ projector
@@ -180,7 +183,11 @@ def make_sensors(info: mne.Info, names: list[str], noise_cov: mne.Covariance, ra
             f"Fewer than two independent signals are left of {some(names)} after referencing and "
             "projection. Localisation needs more channels, or a noise_cov of higher rank."
         )
-    root, nfree = _inverse_root(basis.T @ projected @ basis, nfree)
+    target = ongoing_activity(np.ones(len(names)), types, gain)
+    # A covariance counts every sample. Filtered EEG fills about half of its band.
+    independence = min(info["lowpass"] / info["sfreq"], 0.5)
+    within = (basis.T @ each @ basis for each in (projected, target))
+    root, nfree = _inverse_root(*within, nfree, independence)
     active = [proj for proj in info["projs"] if proj["active"]]
     applied = make_projector(names, types, active, average=bool(info["custom_ref_applied"]))
     whitener = root @ basis.T / scales @ projector

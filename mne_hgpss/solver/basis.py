@@ -1,9 +1,8 @@
 """The sensor basis of the solver: the modes that sources reach, turned to suit the error."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigh
 
 from ..sensors.channels import ELECTRODES
 from ..sensors.whitening import Sensors
@@ -12,19 +11,36 @@ SENSOR_MODES = 80  # the weaker ones hold too little of any source to be worth t
 
 
 class Basis(NamedTuple):
-    """The problem in whitened units, where a typical source's field has norm 1."""
+    """The problem in whitened units, where a typical source's topography has norm 1."""
 
     whitener: np.ndarray  # (sensor modes, channels)
     quiet: np.ndarray  # (half of them, sensor modes): the mixtures that sources reach least
     scale: float  # whitened norm of a typical source of 1 A·m
-    parts: dict[str, Any]  # of the Dictionary
+    gain: np.ndarray  # (sources, components, sensor modes)
+    background_weights: np.ndarray  # (sources,): each one's variance in the background
+    background: np.ndarray  # (sensor modes, sensor modes): its covariance, of trace 1
+    error: np.ndarray  # (sensor modes,): E of equation (4), which is diagonal here
+    channel_power: np.ndarray  # M, for which y' M y is the power of y at the channels
+
+    @property
+    def background_power(self) -> float:
+        """The background's power at the channels."""
+        return float(np.vdot(self.channel_power, self.background))
+
+    def power(self, topographies: np.ndarray) -> np.ndarray:
+        """Give the power at the channels of (..., sensor modes)."""
+        flat = topographies.reshape(-1, topographies.shape[-1])
+        power = np.einsum("kn,kn->k", flat @ self.channel_power.astype(flat.dtype), flat)
+        return power.reshape(topographies.shape[:-1])
 
 
-def make_basis(sensors: Sensors, gain: np.ndarray, depth: float, smooth: float) -> Basis:
-    """Whiten ``gain``, shaped (channels, sources, components).
+def make_basis(
+    sensors: Sensors, gain: np.ndarray, depth: float, smooth: float, allowed: np.ndarray
+) -> Basis:
+    """Whiten ``gain``, shaped (channels, sources, components), of which some are ``allowed``.
 
     The leadfield's error has a part that is white at the channels, and ``smooth`` times as much
-    in one that looks like the background. Their sum is diagonal in the basis.
+    in one that looks like the background.
     """
     n_channels, n_sources, n_components = gain.shape
     flat = gain.reshape(n_channels, -1)
@@ -38,7 +54,7 @@ def make_basis(sensors: Sensors, gain: np.ndarray, depth: float, smooth: float) 
     scale = float(np.median(norms[norms > 0]))
     white /= scale
     # The floor keeps sources that the sensors cannot see from being blown up.
-    weights = np.maximum(norms / scale, 0.1) ** (-2 * depth)
+    weights = allowed * np.maximum(norms / scale, 0.1) ** (-2 * depth)
     roots = np.repeat(np.sqrt(weights), n_components).astype(np.float32)
     weighted = white * roots[:, None]
     spectrum, modes = np.linalg.eigh((weighted.T @ weighted).astype(float))
@@ -46,7 +62,7 @@ def make_basis(sensors: Sensors, gain: np.ndarray, depth: float, smooth: float) 
     total = spectrum.sum()
     background = np.diag(spectrum / total)
 
-    # An error of unit power, shared evenly by the channels, each in units of its type's fields.
+    # An error of unit power, shared evenly by the channels, each in units of its type's gain.
     levels = np.zeros(n_channels)
     for kind in np.unique(sensors.types):
         rows = flat[sensors.types == kind]
@@ -58,14 +74,14 @@ def make_basis(sensors: Sensors, gain: np.ndarray, depth: float, smooth: float) 
     even += 1e-9 * np.trace(even) * np.eye(len(even))  # a type may have no gain
     channel_power = np.linalg.inv(even) / n_channels
     error, turn = np.linalg.eigh(even + smooth * background / np.vdot(channel_power, background))
-    modes, background = modes @ turn, turn.T @ background @ turn
-    spectrum, rough = eigh(background, np.diag(error))
-    parts = {
-        "gain": (white @ modes.astype(np.float32)).reshape(n_sources, n_components, -1),
-        "background_weights": weights / total,
-        "background": background,
-        "error": error,
-        "channel_power": turn.T @ channel_power @ turn,
-        "roughness": (rough, spectrum.clip(0)),
-    }
-    return Basis(modes.T @ sensors.whitener, turn[len(turn) // 2 :], scale, parts)
+    modes = modes @ turn
+    return Basis(
+        modes.T @ sensors.whitener,
+        turn[len(turn) // 2 :],
+        scale,
+        (white @ modes.astype(np.float32)).reshape(n_sources, n_components, -1),
+        weights / total,
+        turn.T @ background @ turn,
+        error,
+        turn.T @ channel_power @ turn,
+    )

@@ -4,7 +4,7 @@ from copy import deepcopy
 from dataclasses import dataclass, fields
 from typing import Any
 
-from ..ep.checks import UNIT_INTERVAL, check_choice, check_number
+from .._checks import UNIT_INTERVAL, check_choice, check_number
 from ..ep.options import EPOptions
 from ..ep.prior import Prior
 from ..sensors.whitening import check_rank

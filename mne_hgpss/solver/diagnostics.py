@@ -1,14 +1,37 @@
 """How inference went."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ..ep.prior import Prior
+from ..inference.records import Frame, FramePosterior
+from .basis import Basis
+from .frames import Framer
+from .model import Model
 
 LEARNED = ("slab_variance", "background_variance", "forward_error", "noise_scale")
+CLEAR = 11.0  # a mode's power over the noise's, which real noise hardly ever reaches
 CAUSES = (  # of a poor fit
     "Likely causes: channels with the wrong names or positions, a bad channel or an artefact, a "
     "forward or a covariance that does not match the data, or a source outside the source space."
 )
+
+
+def unexplained(basis: Basis, frames: Sequence[Frame], posteriors: Sequence[FramePosterior]) -> float:
+    """Give the share of the clear modes' power at the channels that nothing accounts for.
+
+    The background accounts for what is smooth over the channels, if there is a source at all.
+    """
+    values = np.vstack([frame.values for frame in frames])
+    left, n = values - np.vstack([each.fit for each in posteriors]), values.shape[1]
+    if max(each.chances.sum() for each in posteriors) > 0.5:
+        smooth = basis.background @ basis.channel_power / basis.background_power
+        left = np.linalg.solve(np.eye(n) + n * smooth, left.T).T
+    whole, left = (basis.power(each) / np.trace(basis.channel_power) for each in (values, left))
+    clear = np.maximum(whole, (values**2).mean(axis=1)) > CLEAR
+    return float(np.clip((left - 1)[clear].sum() / (whole[clear].sum() + 1e-30), 0, 1))
 
 
 @dataclass(frozen=True)
@@ -20,6 +43,11 @@ class Diagnostics:
     prior: Prior
     n_frames: int
     unexplained: float = 0.0  # share of a clear response that no source accounts for
+
+    def with_noise(self, model: Model, framer: Framer) -> "Diagnostics":
+        """Report the level that the framer has read off these frames, unless it is pinned."""
+        scale = model.prior.noise_scale or float(framer.noise_scales.mean())
+        return replace(self, prior=replace(self.prior, noise_scale=scale))
 
     def merged(self, other: "Diagnostics | None") -> "Diagnostics":
         """Keep the longer trace, and average what was learned over the frames."""

@@ -1,15 +1,12 @@
 """Where one covariance exceeds another, as a frame's values, and the power that they map to."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh
 
-from ..places.blur import Blur
-from ..places.dictionary import Dictionary
-from .fading import filtered
 from .filters import Filter
+from .model import Model
 
 PATTERNS = 6  # at most, as a frame's values
 MARGIN = 1.3  # real power wanders, so eigenvalues scatter this much more widely than their bulk
@@ -26,17 +23,6 @@ class Excess(NamedTuple):
     root: np.ndarray  # X, for which X X' is the excess
     unit: float  # the power that 1 in the values stands for
     floor: float  # the weaker directions' ratio of power, over the median's
-
-
-def for_power(dictionary: Dictionary) -> Dictionary:
-    """Doubt extent more. Power is a density squared, so a patch taken for a point outshines all.
-
-    A rhythm that reaches the sensors takes square centimetres of cortex.
-    """
-    shares = dictionary.shapes.sum(axis=1) / len(dictionary.gain)
-    prior = dictionary.prior * np.minimum(shares / EXTENT, 1) ** 2
-    blur = Blur(dictionary.positions, dictionary.doubt.shift)
-    return replace(dictionary, prior=prior / prior.sum(), blur=blur)
 
 
 def find_excess(active: np.ndarray, rest: np.ndarray) -> Excess:
@@ -65,27 +51,17 @@ def find_excess(active: np.ndarray, rest: np.ndarray) -> Excess:
 
 
 def mean_power(
-    dictionary: Dictionary, one: Filter, root: np.ndarray, axes: np.ndarray
+    model: Model, one: Filter, root: np.ndarray, axes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Give the posterior's mean power at each source, its standard deviation, and the misfit.
 
     ``root`` is the excess's, and ``axes`` (sources, axes, components) the moments that count.
     """
-    gain, root = dictionary.gain.reshape(-1, len(root)), root.astype(dictionary.gain.dtype)
-    if not root.size:
-        return np.zeros(len(axes)), np.sqrt(2) * one.variance.astype(float), 0.0
-    currents = filtered(dictionary, replace(one, weights=0 * one.weights), root)
-    left = root - gain.T @ currents.reshape(len(gain), -1)
-    # Ongoing activity is everywhere, so what the sources leave is spread by minimum norm.
-    covariance = dictionary.background + np.eye(len(root)) / (LEFTOVER_SNR * len(root))
-    solved = np.linalg.solve(covariance, left)
-    spread = (gain @ solved.astype(gain.dtype)).reshape(currents.shape)
-    currents += dictionary.background_weights[:, None, None] * spread
-    power = np.sum((axes @ currents.astype(float)) ** 2, axis=(1, 2))
-    doubt = np.zeros(len(power))
-    doubt[one.rows] = one.doubt @ np.sum((one.readers @ root) ** 2, axis=1)
-    variance = doubt + one.variance
+    currents = one.currents(root).transpose(1, 2, 0)
+    left = root - np.tensordot(model.basis.gain, currents, ((0, 1), (0, 1)))
+    power = np.sum((axes @ currents) ** 2, axis=(1, 2))
+    spread = 0 if one.spread is None else one.spread @ np.sum((one.readers @ root) ** 2, axis=1)
+    variance = spread + one.variance.astype(float)
     std = np.sqrt(4 * power * variance + 2 * variance**2)
-    misfit = float(np.sum((left - dictionary.background @ solved) ** 2))
-    power = power + doubt
-    return dictionary.blur(power[:, None])[:, 0], std, misfit
+    return model.blur((power + SPREAD*spread)[:, None])[:, 0] * model.sources.allowed, std, float(np.sum(left**2))
+SPREAD=1

@@ -1,99 +1,103 @@
-"""Turn a block's posterior into a linear filter from sensors to sources for each frame."""
+"""A frame's posterior as a linear filter from sensors to sources, and its use on samples."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
-from ..places.maps import Map, Sighting, make_maps, predecessor
-from ..places.nuisance import error_power
-from ..places.seeds import PROMINENT
-from ..places.sweeps import Block
-
-SEEN = 0.01  # a source less probable than this in a frame is left out of it
+from ..inference.records import FramePosterior
+from .detections import Detection
+from .frames import Framer
 
 
-@dataclass(frozen=True)
-class Filter:
-    """One frame's estimate as a function of its samples y.
+class OutsideDetection(NamedTuple):
+    """Something that is not cortex, in one frame."""
 
-    The estimate is ``profiles @ (readers @ y)`` on ``rows``, plus ``weights`` times
-    ``gain @ spread @ y`` everywhere.
-    """
+    kind: str
+    channel: str | None
+    confidence: float
+    topographies: np.ndarray  # (sensors, amplitudes), as ``Filter.profiles``
 
-    rows: np.ndarray  # (rows,): the sources that the sparse part reaches
-    profiles: np.ndarray  # (rows, components, amplitudes)
+    def described(self, amplitudes: np.ndarray) -> dict:
+        """Give its largest size under (amplitudes, samples), and the sample of that."""
+        sizes = np.linalg.norm(self.topographies @ amplitudes, axis=0)
+        own = dict(zip(self._fields[:3], self, strict=False))
+        return own | {"size": float(sizes.max()), "peak_time": int(sizes.argmax())}
+
+
+class Filter(NamedTuple):
+    """One frame's estimate as a function of its samples y: ``profiles @ (readers @ y)``."""
+
+    profiles: np.ndarray  # (sources, components, amplitudes)
     readers: np.ndarray  # (amplitudes, sensors)
-    doubt: np.ndarray  # (rows, amplitudes): variance from doubt about place, per squared amplitude
-    weights: np.ndarray  # (sources,)
-    spread: np.ndarray  # (sensors, sensors)
+    spread: np.ndarray | None  # (sources, amplitudes): variance of place, per squared amplitude
     probability: np.ndarray  # (sources,)
-    variance: np.ndarray  # (sources,): from doubt about the amplitudes
-    sightings: tuple[Sighting, ...] = ()
+    variance: np.ndarray  # (sources,): of the amplitudes
+    detections: tuple[Detection, ...] = ()
+    outside: tuple[OutsideDetection, ...] = ()
+    posterior: FramePosterior | None = None  # None for method="ep"
+    unit: float = 1.0  # the variance per sample that 1 in the posterior stands for
+
+    def currents(self, values: np.ndarray) -> np.ndarray:
+        """Map (sensors, values) to (values, sources, components)."""
+        flat = (self.readers @ values).T @ self.profiles.reshape(-1, len(self.readers)).T
+        return flat.reshape(-1, *self.profiles.shape[:2])
 
 
-def make_filters(block: Block, first: int, units: np.ndarray, held: dict[int, Map]) -> list[Filter]:
-    """Build the filters from frame ``first`` on.
+class Fitted(NamedTuple):
+    """Consecutive frames of a stretch."""
 
-    ``units`` is the variance per sample that 1 in the values of each of those frames stands for.
-    ``held`` has the maps of sources that have not moved, by name; it takes in the last frame's.
-    """
-    dictionary, noise, sources, fit = block.dictionary, block.noise, block.sources, block.fit
-    (n_sources, n_components, _), dtype = dictionary.gain.shape, dictionary.gain.dtype
-    maps = [_maps(block, k, first, held) for k in range(len(sources))]
-    # What the sources leave of a loud response is broad activity, which is shown as a blur.
-    unit_power = 1 / np.vdot(dictionary.channel_power, dictionary.background)
-    left = dictionary.loudness(block.residual().swapaxes(0, 1)) * noise.scale
-    spill = np.maximum(left.max(axis=1) - PROMINENT, 0) * expit(block.evidence.response)
-    spill *= np.trace(dictionary.channel_power) * unit_power
-    smooth = dictionary.doubt.smooth * unit_power
-    broad = noise.background + spill + smooth * sum(error_power(noise, s) for s in sources)
+    framer: Framer
+    first: int  # the number of the first
+    filters: list[Filter]
 
-    filters = []
-    for frame, unit in enumerate(units * noise.scale[first:].mean(axis=1), first):
-        present = [k for k, own in enumerate(maps) if frame in own]
-        profiles = np.zeros((n_sources, n_components, len(present)), dtype)
-        squares, inactive = np.zeros((n_sources, len(present)), dtype), np.ones(n_sources)
-        weights, sightings = broad[frame] * dictionary.background_weights, []
-        for column, k in enumerate(present):
-            profiles[:, :, column], squares[:, column], probability, sighting = maps[k][frame]
-            sightings.append(sighting._replace(active=float(sources[k].course.active[frame])))
-            inactive *= 1 - sighting.confidence * sightings[-1].active * probability
-            power = sources[k].confidence * sources[k].energy[frame] / noise.scale.shape[1]
-            near = sources[k].around.near
-            weights += noise.local * power / (near @ dictionary.strength + 1e-30) * near
-        rows = np.flatnonzero(squares.any(axis=1))
-        profiles, readers = profiles[rows], fit.filters[frame, present]
-        # What the patches leave is spread by minimum norm: near them, and over the background.
-        fields = np.tensordot(dictionary.gain[rows], profiles, ((0, 1), (0, 1)))
-        inverse = np.linalg.inv(block.covariance[frame] + spill[frame] * dictionary.background)
-        spread = inverse - inverse @ fields @ readers
-        # No recording excludes a background as strong as its noise.
-        floor = n_components * np.maximum(weights, dictionary.background_weights)
-        filters.append(
-            Filter(
-                rows,
-                profiles,
-                readers.astype(dtype),
-                np.maximum(squares[rows] - (profiles**2).sum(axis=1), 0),
-                weights.astype(dtype),
-                spread.astype(dtype),
-                (1 - inactive).astype(dtype),
-                (unit * (floor + squares @ fit.variance[frame, present])).astype(dtype),
-                tuple(sightings),
-            )
-        )
-    return filters
+    def weights(self, start: int, n_times: int) -> list[tuple[Filter, slice, np.ndarray]]:
+        """Give each frame's weights on its part of these samples, if it has one."""
+        found, last = [], self.first + len(self.filters) - 1
+        for frame, one in enumerate(self.filters, self.first):
+            low = max(int(self.framer.centre(frame - 1)), start)
+            high = min(int(self.framer.centre(frame + 1)) + 1, start + n_times)
+            if low < high:
+                fade = self.framer.fade(np.arange(low, high), frame, last).astype(np.float32)
+                found.append((one, slice(low - start, high - start), fade))
+        return found
 
+    def render(
+        self, white: np.ndarray, start: int, scale: float, posterior: bool
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Estimate the sources behind (sensors, times), from sample ``start`` on: equation (12).
 
-def _maps(block: Block, k: int, first: int, held: dict[int, Map]) -> dict[int, Map]:
-    """Lay one source out in each frame in which it shows."""
-    source = block.sources[k]
-    seen = first + np.flatnonzero(source.confidence * source.course.active[first:] > SEEN)
-    if source.name in held or not len(seen):
-        return {int(frame): held[source.name] for frame in seen}
-    follows = predecessor(block.dictionary, source, block.sources)
-    maps = make_maps(block.dictionary, source, float(block.stated[k]), follows, seen)
-    if seen[-1] == len(block.values) - 1:
-        held[source.name] = maps[seen[-1]]
-    return maps
+        ``scale`` is the whitened norm of a typical source of 1 A·m. Returns the mean (sources,
+        components, times), and with ``posterior`` the probability and the standard deviation.
+        """
+        shape, white = self.filters[0].profiles.shape, white.astype(np.float32)
+        mean = np.zeros((white.shape[1], *shape[:2]), np.float32)
+        probability, variance = np.zeros((2, len(mean) * posterior, shape[0]), np.float32)
+        for one, span, fade in self.weights(start, len(mean)):
+            mean[span] += one.currents(white[:, span] * (fade / np.float32(scale)))
+            if posterior:
+                probability[span] += fade[:, None] * one.probability
+                variance[span] += fade[:, None] * one.variance
+                if one.spread is not None:
+                    variance[span] += (fade * (one.readers @ white[:, span]) ** 2).T @ one.spread.T
+        std = np.sqrt(variance, out=variance)
+        std /= scale
+        return mean.transpose(1, 2, 0), np.minimum(probability, 1, out=probability).T, std.T
+
+    def outside(self, white: np.ndarray, start: int) -> list[dict]:
+        """List what is not cortex in (sensors, times), with its peak counted from ``start``."""
+        found = []
+        for one, span, _ in self.weights(start, white.shape[1]):
+            for each in one.outside:
+                found.append(each.described(one.readers @ white[:, span]))
+                found[-1]["peak_time"] += span.start
+        return found
+
+    def detections(self, start: int, n_times: int) -> list[dict]:
+        """List each frame's sources with the samples nearest to it, counted from ``start``."""
+        found = []
+        for frame, one in enumerate(self.filters, self.first):
+            centre, half = self.framer.centre(frame) - start, self.framer.hop / 2
+            low, high = np.clip(np.ceil([centre - half, centre + half]), 0, n_times).astype(int)
+            samples = {"first": int(low), "count": int(high - low)}
+            found += [each._asdict() | samples for each in one.detections if low < high]
+        return found

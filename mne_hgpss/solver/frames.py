@@ -1,42 +1,23 @@
-"""Frames: a few temporal modes stand for the samples that share one activation."""
+"""Frames: a few temporal modes stand for the samples that share their sources. Equation (1)."""
 
+from math import ceil, floor
 from typing import NamedTuple
 
 import numpy as np
-from scipy.fft import dct
+from scipy.fft import irfft, next_fast_len, rfft
 
-MODES = 4  # kept from a frame: a 40 Hz band holds 3.2, and more add only noise
+MODES = 4  # kept from a frame
 SPECTRUM_FLOOR = 0.5  # of white noise; a filter's stop band must not look noise-free
-MEMORY = 0.98  # per frame, of what is learned about a recording as it goes on
+MEMORY = 0.98  # per frame, of what is learned about the noise as a recording goes on
 MAX_ENERGY = 1e5  # in noise variances; beyond it no forward model holds, nor single precision
+MAX_NOISE = 2.0  # times the covariance's; a bound, or a broad response would pass for noise
 
 
 class Modes(NamedTuple):
     """Frames ready for inference."""
 
-    values: np.ndarray  # (frames, sensors, modes), in units of the expected noise
+    values: np.ndarray  # (frames, sensors, modes), in units of the noise
     units: np.ndarray  # (frames,): the variance per sample that 1 stands for
-
-
-def cut(data: np.ndarray, length: int) -> np.ndarray:
-    """Cut (sensors, times) into (frames, sensors, length).
-
-    A last frame that is short reaches back into the one before: padding would distort its noise.
-    """
-    length = min(length, data.shape[1])
-    starts = np.minimum(np.arange(0, data.shape[1], length), data.shape[1] - length)
-    return data[:, starts[:, None] + np.arange(length)].swapaxes(0, 1)
-
-
-def counted_once(modes: Modes, n_samples: int, length: int) -> Modes:
-    """Raise the noise of the last two frames of ``n_samples`` by as much as they overlap.
-
-    A burst of noise that both hold would otherwise have twice the evidence.
-    """
-    shares = np.ones(len(modes.units))
-    if n_samples > length:
-        shares[-2:] = 1 - (-n_samples % length) / (2 * length)
-    return Modes(modes.values * np.sqrt(shares)[:, None, None], modes.units / shares)
 
 
 def limit(modes: Modes) -> Modes:
@@ -46,47 +27,80 @@ def limit(modes: Modes) -> Modes:
     return Modes(values / np.sqrt(excess)[:, None, None], units * excess)
 
 
-class NoiseSpectrum:
-    """How the noise divides over a frame's cosine modes, learned from the frames so far.
+class Framer:
+    """Cuts one unbroken stretch into tapered frames that overlap by half.
 
-    The total is the covariance's, and the shape is read from the half of the sensor modes that
-    sources reach least. A recording's stated low-pass is often just its Nyquist rate, and says
-    nothing of slow noise.
+    Their centres lie on multiples of ``hop`` from time zero, which is ``start`` before the first
+    sample; both are in samples. ``quiet`` picks the sensor modes that sources reach least.
     """
 
-    def __init__(self, quiet: np.ndarray) -> None:
-        self._sum = np.zeros(1)
-        self._quiet = quiet
+    def __init__(self, hop: float, start: float, quiet: np.ndarray, learns: bool) -> None:
+        self.hop, self._quiet, self._learns = hop, quiet, learns
+        self.origin = hop * floor(round(start / hop, 4)) - start
+        self._spectrum = np.zeros(1)
+        self.noise_scales = np.ones(1)  # of the last frames
+
+    def centre(self, frame: int) -> float:
+        """Give a frame's centre, in samples."""
+        return round(self.origin + frame * self.hop, 3)
+
+    def span(self, frame: int) -> tuple[int, int]:
+        """Give the first sample that a frame may need, and the one after its last."""
+        return max(floor(self.centre(frame - 1)) + 1, 0), ceil(self.centre(frame + 1))
+
+    def count(self, n_times: int) -> int:
+        """Count the frames of a stretch."""
+        return ceil(round((n_times - 1 - self.origin) / self.hop, 4)) + 1
+
+    def fade(self, samples: np.ndarray, frame: int, last: int) -> np.ndarray:
+        """Weigh a frame at these samples: 1 at its centre, and smoothly 0 at its neighbours'."""
+        position = np.clip((samples - self.origin) / self.hop, 0, last)
+        return np.cos(np.pi / 2 * np.minimum(abs(position - frame), 1)) ** 2
+
+    def cut(self, white: np.ndarray, first: int, frames: range) -> tuple[np.ndarray, np.ndarray]:
+        """Cut (sensors, times), which begins at sample ``first``, and give the tapers too."""
+        samples = np.array([self.span(k)[0] for k in frames])[:, None] + np.arange(ceil(2 * self.hop))
+        lags = abs(samples - self.origin - self.hop * np.array(frames)[:, None]) / self.hop
+        tapers = np.cos(np.pi / 2 * lags) * ((lags < 1) & (samples - first < white.shape[1]))
+        pieces = white.take(samples - first, axis=1, mode="clip").swapaxes(0, 1)
+        return pieces * tapers[:, None], tapers
 
     @property
     def independence(self) -> float:
         """The share of the samples that are independent."""
-        return self._sum.mean() ** 2 / (self._sum**2).mean() if self._sum.any() else 1.0
+        spectrum = self._spectrum
+        return spectrum.mean() ** 2 / (spectrum**2).mean() if spectrum.any() else 1.0
 
-    def update(self, modes: np.ndarray) -> np.ndarray:
-        """Take in (frames, sensors, length), and give each mode's variance."""
-        power = ((self._quiet @ modes) ** 2).mean(axis=1)
+    def modes(self, pieces: np.ndarray, tapers: np.ndarray) -> Modes:
+        """Give each frame's strongest modes, over the noise that each mode's course lets in.
+
+        The noise's spectrum is read from the quiet sensor modes, since a file's stated low-pass
+        is often just its Nyquist rate, and says nothing of slow noise.
+        """
+        length, weights = next_fast_len(2 * tapers.shape[1]), (tapers**2).sum(axis=1) + 1e-30
+        quiet = self._quiet @ pieces
+        power = (abs(rfft(quiet, length)) ** 2).mean(axis=1)
         # One vote a frame, so that an artefact cannot take over.
-        shares = power / np.maximum(power.sum(axis=1, keepdims=True), 1e-300)
-        self._sum = self._sum * MEMORY ** len(modes) + shares.sum(axis=0)
-        if not self._sum.any():
-            return np.ones(len(self._sum))
-        return np.maximum(self._sum / self._sum.mean(), SPECTRUM_FLOOR)
+        votes = weights @ (power / (power.sum(axis=1, keepdims=True) + 1e-300))
+        self._spectrum = self._spectrum * MEMORY ** len(pieces) + votes
+        both = np.r_[1, np.full(len(votes) - 2, 2), 1 + length % 2] / length  # signs of frequency
+        spectrum = self._spectrum + 1e-300
+        spectrum /= both @ spectrum
+        if self._learns:
+            self.noise_scales = np.clip((quiet**2).sum(axis=2).mean(axis=1) / weights, 1, MAX_NOISE)
+        # Slow noise must not outrank a fast response, so the modes are sought in whitened time.
+        gains = np.maximum(spectrum, SPECTRUM_FLOOR) ** -0.5
+        white = irfft(rfft(pieces, length) * gains, length)
+        courses = np.linalg.svd(white, full_matrices=False)[2][:, :MODES]
+        weighted = irfft(rfft(courses) * gains, length)[..., : tapers.shape[1]]
+        levels = abs(rfft(weighted * tapers[:, None], length)) ** 2 @ (both * spectrum)
+        levels = self.noise_scales[:, None] * np.maximum(levels, SPECTRUM_FLOOR)
+        values = white @ courses.swapaxes(1, 2) / np.sqrt(levels)[:, None]
+        # The variance per sample along the strongest mode, over that mode's power.
+        first = values[:, None, :, 0]
+        units = ((first @ pieces) ** 2).sum(axis=(1, 2)) / ((first**2).sum(axis=(1, 2)) ** 2 + 1e-300)
+        return limit(Modes(values, np.where(units > 0, units, 1) / np.maximum(weights, 1)))
 
-    def modes(self, pieces: np.ndarray) -> Modes:
-        """Keep the level and the strongest other modes of whitened (frames, sensors, length)."""
-        modes = dct(pieces, norm="ortho")
-        variance = self.update(modes)
-        modes /= np.sqrt(variance)
-        power = (modes**2).sum(axis=1)
-        power[:, 0] = np.inf
-        strongest = np.argsort(-power, axis=1, kind="stable")[:, :MODES]
-        values = np.take_along_axis(modes, strongest[:, None], axis=2)
-        units = variance[strongest].sum(axis=1) / len(variance)
-        return limit(Modes(values, units))
-
-
-def fade(times: np.ndarray, frame: int, n_frames: int, length: int) -> np.ndarray:
-    """Weigh a frame at these samples: 1 at its centre, and smoothly 0 at its neighbours'."""
-    position = np.clip((times + 0.5) / length - 0.5, 0, n_frames - 1)
-    return np.cos(np.pi / 2 * np.minimum(abs(position - frame), 1)) ** 2
+    def counted_once(self, modes: Modes, n_times: int) -> Modes:
+        """Allow for samples that these frames hold twice. The tapers see to that here."""
+        return modes

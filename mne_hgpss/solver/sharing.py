@@ -5,43 +5,33 @@ of (frame, chance of being on, radius, x, y, z), and maps are (frames, places).
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import convolve1d
-from scipy.special import chndtr, logit
+from scipy.spatial.distance import cdist
+from scipy.special import chndtr
 
-from ..places.blur import Blur
-from ..places.dictionary import squared_distances
-from ..places.maps import RADIUS_SDS
+from ..sources.blur import Blur
 
+RADIUS_SDS = 2.8  # standard deviations within which a normal displacement lies 95 times in 100
 SCATTER = 0.008  # m along each axis between two people's sources, which is 14 mm in all
 OWN_WAY = 0.2  # what is left of a person's prior for sources that nobody else has
-VOUCHED = 25.0  # a new source is this much rarer than one that all of the others have
 JITTER = (0.25, 0.5, 0.25)  # how the others' frames spread over a person's
 NEAR = 0.02  # m; prevalence counts the sources centred this near
 WITNESSES = 8  # more people do not narrow a shared place further, as their head models err alike
 
 
-class Shared(NamedTuple):
-    """A person's prior, from the others."""
-
-    lift: np.ndarray  # (frames, places): over the usual prior
-    response: float  # log odds that the person has any response
-    vouched: float = VOUCHED
-
-
 def _density(rows: np.ndarray, places: np.ndarray, n_frames: int) -> np.ndarray:
     """Say where one person's sources put another's. Each sure source has a mean of 1."""
     variance = SCATTER**2 + (rows[:, 2:3] / RADIUS_SDS) ** 2
-    bumps = np.exp(-squared_distances(np.ascontiguousarray(rows[:, 3:]), places.T) / (2 * variance))
+    bumps = np.exp(-cdist(rows[:, 3:], places, "sqeuclidean") / (2 * variance))
     bumps *= rows[:, 1:2] / bumps.mean(axis=1, keepdims=True)
     total = np.zeros((n_frames, len(places)))
     np.add.at(total, rows[:, 0].astype(int), bumps)
     return convolve1d(total, JITTER, axis=0, mode="nearest")
 
 
-def priors(found: Sequence[np.ndarray], places: np.ndarray, n_frames: int) -> Iterator[Shared]:
+def priors(found: Sequence[np.ndarray], places: np.ndarray, n_frames: int) -> Iterator[np.ndarray]:
     """Give each person's prior. It leaves their own sources out, so none counts twice.
 
     The others' mean density says how many have a source thereabouts. The product of their
@@ -54,13 +44,12 @@ def priors(found: Sequence[np.ndarray], places: np.ndarray, n_frames: int) -> It
         return np.stack([density, np.log1p(density)])
 
     total = sum(map(evidence, found))
-    responding = np.array([rows[:, 1].max(initial=0) for rows in found])
-    for rows, own in zip(found, responding, strict=True):
+    for rows in found:
         density, log_likelihood = np.maximum(total - evidence(rows), 0)
         likelihood = np.exp(log_likelihood * min(WITNESSES / n_others, 1))
         centres = likelihood * wide.transposed(density / wide(likelihood))
         lift = OWN_WAY + narrow.transposed(centres).T / len(found)
-        yield Shared(lift.astype(np.float32), float(logit((responding.sum() - own) / len(found))))
+        yield lift.astype(np.float32)
 
 
 def presence(rows: np.ndarray, places: np.ndarray, n_frames: int) -> np.ndarray:

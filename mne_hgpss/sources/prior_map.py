@@ -5,7 +5,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..places.blur import Blur
+from .blur import Blur
 from .labels import label_rows
 from .space import ESTIMATES, Sources
 

@@ -6,9 +6,10 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..ep.checks import UNIT_INTERVAL, check_choice, check_number
+from .._checks import UNIT_INTERVAL, check_choice, check_number
 
 MAX_SOURCES = 500_000  # above a whole undecimated cortex; the patches then take about 1 GB
+
 KINDS = {"surf": "surface", "vol": "volume", "discrete": "discrete"}
 ESTIMATES = {
     "surface": (mne.SourceEstimate, mne.VectorSourceEstimate),
@@ -78,6 +79,23 @@ class Sources:
     fixed: np.ndarray  # (sources,): whether the first component is the only one
     pick_ori: str | None
     hemispheres: list[dict]  # what mne.label_sign_flip reads of a cortex
+    wall: np.ndarray | None = None  # (sources,): on the medial wall, where an atlas says so
+
+    @property
+    def allowed(self) -> np.ndarray:
+        """Which sources may be active. A space that is all wall was chosen on purpose."""
+        everywhere = self.wall is None or self.wall.all()
+        return np.ones(len(self.basis), bool) if everywhere else ~np.asarray(self.wall)
+
+    @property
+    def midline(self) -> tuple[np.ndarray, np.ndarray]:
+        """A point on the plane between the hemispheres, and its normal towards the right."""
+        counts = [len(hemisphere["vertno"]) for hemisphere in self.hemispheres]
+        if len(counts) == 2 and min(counts) > 0.9 * max(counts):
+            parts = np.split(self.positions.astype(float), np.cumsum(counts))
+            left, right = parts[0].mean(axis=0), parts[1].mean(axis=0)
+            return (left + right) / 2, (right - left) / np.linalg.norm(right - left)
+        return np.zeros(3), np.eye(3)[0]  # the head's axis from ear to ear
 
     @classmethod
     def from_forward(cls, forward: mne.Forward, loose: Any, pick_ori: str | None) -> "Sources":

@@ -12,7 +12,7 @@ from typing import Any
 import mne
 
 from .._notes import as_notes, caution, is_warning, prefixed
-from ..ep.checks import check_number
+from .._checks import check_number
 from ..files.settings import RecordingError, Settings
 from ..inverse.group import Group, fit_group
 from ..inverse.running import JOBS, interruptible

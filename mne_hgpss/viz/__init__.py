@@ -3,7 +3,6 @@
 Only :func:`plot_brain` needs a display.
 """
 
-from .._stored import publish as _publish
 from ..results.table import Source, SourceTable, find_sources
 from .brain import plot_brain
 from .cap import plot_cap
@@ -13,8 +12,6 @@ from .pages.report import add_to_report
 from .quality import plot_convergence, plot_fit
 from .study.prevalence import plot_prevalence
 from .study.study_page import add_group_to_report
-
-_publish(__name__, Source, SourceTable)
 
 __all__ = [
     "Source",

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
-from ..ep.checks import COUNT, POSITIVE, check_number
+from .._checks import COUNT, POSITIVE, check_number
 from ..results.anatomy import Folder
 from ..results.posterior import Posterior
 from ..results.scene import Scene

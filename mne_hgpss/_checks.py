@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, replace
 from numbers import Integral, Real
 from typing import Any, Self
 
-from .._stored import Stored
+from ._stored import Stored
 
 Rule = tuple[str, Callable[[float], bool]]
 
@@ -14,6 +14,7 @@ POSITIVE: Rule = "a positive number", lambda x: x > 0
 NON_NEGATIVE: Rule = "zero or a positive number", lambda x: x >= 0
 UNIT_INTERVAL: Rule = "a number from 0 to 1", lambda x: 0 <= x <= 1
 STEP: Rule = "a number above 0 and at most 1", lambda x: 0 < x <= 1
+TIME: Rule = "a time in seconds", lambda _: True
 COUNT: Rule = "a whole number, at least 1", lambda x: isinstance(x, Integral) and x >= 1
 
 

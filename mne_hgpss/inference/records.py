@@ -1,0 +1,44 @@
+"""What goes into inference, and what comes out."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+
+class Candidates(NamedTuple):
+    """Every form that a source can take. A candidate has a row for each of its free amplitudes."""
+
+    topographies: np.ndarray  # (rows, sensors), whitened; a candidate's rows have norm 1 in all
+    first: np.ndarray  # (candidates + 1,): where each one's rows begin
+    prior: np.ndarray  # (candidates,): expected sources of this form in a frame, equation (3)
+    nodes: sparse.csr_array  # (candidates, nodes): 1 at each node of the GP that it occupies
+
+    def rows(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give these candidates' rows, and the place in ``chosen`` that each belongs to."""
+        sizes = self.first[chosen + 1] - self.first[chosen]
+        owners = np.repeat(np.arange(len(chosen)), sizes)
+        offsets = self.first[chosen] - (np.cumsum(sizes) - sizes)
+        return np.arange(len(owners)) + offsets[owners], owners
+
+
+class Frame(NamedTuple):
+    """The terms of equation (2) for one frame, in units of its noise."""
+
+    values: np.ndarray  # (modes, sensors)
+    noise: np.ndarray  # (modes, sensors, sensors): of the noise and the leadfield's error
+    power: np.ndarray  # (modes,): λ
+    scales: np.ndarray  # (scales,): the values that σ² may take, equally likely
+    background: np.ndarray  # (modes,): the power in that noise that is weak current everywhere
+
+
+class FramePosterior(NamedTuple):
+    """One frame's posterior. Moments are weighted by the chance of their candidate."""
+
+    chances: sparse.csr_array  # (slots, candidates)
+    rows: np.ndarray  # (rows,): those of all candidates that have any chance
+    mean: np.ndarray  # (rows, modes): expected amplitudes, equation (7)
+    square: np.ndarray  # (rows, modes): expected squares of the candidates' own means
+    variance: np.ndarray  # (rows, modes): expected variances about those means
+    fit: np.ndarray  # (modes, sensors): the sources' expected topography
+    solved: np.ndarray  # (modes, sensors): the values over their covariance under the sites

@@ -1,0 +1,140 @@
+"""One fixed linear filter from the posterior, as an inverse operator of MNE's."""
+
+from typing import Any
+
+import mne
+import numpy as np
+from mne.minimum_norm import InverseOperator
+
+from .._checks import TIME, check_number
+from ..ep.options import EPOptions
+from ..ep.prior import Prior
+from ..results.inverse_operator import inverse_operator
+from ..sensors.channels import check_types, common_channels
+from ..sensors.recording import Recording
+from ..sensors.screening import check_samples, survey
+from ..solver.choices import Choices
+from .docstrings import shared_doc
+from .joint import fit_jointly
+from .operator import Operator
+from .power import fit_excesses, prepare_power
+from .running import interruptible, warn_of
+from .stretch import Job
+
+
+@mne.verbose
+@shared_doc
+def learn_inverse_operator(
+    inst: Any,
+    forward: mne.Forward,
+    noise_cov: mne.Covariance | None = None,
+    *,
+    info: mne.Info | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    loose: Any = "auto",
+    depth: float | None = 0.8,
+    rank: Any = None,
+    pick_ori: str | None = None,
+    prior: Prior | None = None,
+    options: EPOptions | None = None,
+    anatomy: str = "auto",
+    method: str = "auto",
+    prior_map: Any = None,
+    verbose: Any = None,
+) -> InverseOperator:
+    """Learn where the sources are, and give one linear filter for all times and trials.
+
+    Use it for time-frequency power, connectivity, single trials and decoding. Learn it from all
+    conditions together: a filter favours the data that it was learned from. See :doc:`/operator`.
+
+    Parameters
+    ----------
+    inst : Evoked | list of Evoked | Epochs | Raw | Covariance
+        What to learn from. Averages and trials are fitted frame by frame, with one support.
+        A Raw counts by its covariance, without the spans that are annotated as bad.
+    {forward}
+    noise_cov : Covariance | None
+        Of a single trial. For ongoing activity, that of an empty room or
+        :func:`mne.make_ad_hoc_cov`. None guesses it from the samples before time zero.
+    info : Info | None
+        The channels and their projections; only for a Covariance.
+    tmin, tmax : float | None
+        The span to learn from, in seconds. None is the data's start, or end.
+    {model}
+    {verbose}
+
+    Returns
+    -------
+    inverse : mne.minimum_norm.InverseOperator
+        With ``method="MNE"`` and MNE's default ``lambda2``, it is the posterior's filter.
+        dSPM and sLORETA rescale it, and MNE refuses eLORETA. As for any operator, MNE wants EEG
+        to have ``set_eeg_reference(projection=True)``, and takes ``pick_ori`` when it applies it.
+    """
+    choices = Choices.among(locals())
+    if method == "ep":
+        raise ValueError("An operator is learned from the sources of method='auto', not of 'ep'.")
+    if isinstance(inst, mne.Covariance) != (info is not None):
+        raise TypeError("info must be given with a Covariance, and with nothing else.")
+    if info is not None and (tmin, tmax) != (None, None):
+        raise ValueError("A Covariance has no times, so leave tmin and tmax out.")
+    if noise_cov is None and isinstance(inst, mne.Covariance | mne.io.BaseRaw):
+        raise TypeError(
+            "noise_cov is needed for a Raw or a Covariance, which have no baseline. Pass that of "
+            "an empty room or a rest, or mne.make_ad_hoc_cov(info)."
+        )
+    with interruptible():
+        if isinstance(inst, mne.io.BaseRaw):
+            inst, info = _raw_covariance(Recording(inst), forward, noise_cov, choices, tmin, tmax), inst.info
+        if info is None:
+            return _from_trials(Recording(inst), forward, noise_cov, choices, tmin, tmax)
+        model, excesses, _ = prepare_power(inst, info, forward, noise_cov, choices)
+        filters, power = fit_excesses(model, excesses)[0], float(np.sum(excesses[0].root ** 2))
+        return inverse_operator(model, filters, power, info, forward)
+
+
+def _span(recording: Recording, tmin: float | None, tmax: float | None) -> slice:
+    times = recording.tmin + np.array([0, recording.n_times - 1]) / recording.sfreq
+    for name, time in ("tmin", tmin), ("tmax", tmax):
+        if time is not None:
+            check_number(name, time, TIME)
+    given = [own if time is None else time for own, time in zip(times, (tmin, tmax), strict=True)]
+    first, last = np.round((np.array(given) - times[0]) * recording.sfreq).astype(int).tolist()
+    if not 0 <= first <= last < recording.n_times:
+        raise ValueError(
+            f"tmin and tmax must be in order, and from {times[0]:g} to {times[1]:g} s; "
+            f"got {tmin} and {tmax}."
+        )
+    return slice(first, last + 1)
+
+
+def _raw_covariance(
+    recording: Recording, forward: Any, noise_cov: Any, choices: Choices, *times: float | None
+) -> mne.Covariance:
+    """Add up a piece at a time, each about its own mean, so that no copy of the Raw is held."""
+    check_types(recording.info, forward, noise_cov)
+    with mne.use_log_level("error"):  # it is all said again
+        span, names = _span(recording, *times), common_channels(recording.info, forward, noise_cov)
+    total, count = np.zeros((len(names), len(names))), 0
+    for start, data in recording.chunks(0, names, span):
+        check_samples(data, names, start / recording.sfreq, recording.sfreq)
+        data -= data.mean(axis=1, keepdims=True)
+        total, count = total + data @ data.T, count + data.shape[1] - 1
+    if not count:
+        raise ValueError("All of the Raw from tmin to tmax is annotated as bad. Widen the span.")
+    return mne.Covariance(total / count, names, [], recording.info["projs"], count)
+
+
+def _from_trials(
+    recording: Recording, forward: Any, noise_cov: Any, choices: Choices, *times: float | None
+) -> InverseOperator:
+    span, info = _span(recording, *times), recording.info
+    operator = Operator(info, forward, noise_cov, choices)
+    names = operator._usable(info)
+    model = operator._screened(info, names, survey(recording, names, None), recording)
+    job = Job(model, operator._output(None, False, False), "offline", recording.first_time, True)
+    fitted, run = fit_jointly(job, recording, span)
+    warn_of(run, model.schedule.max_iter, set())
+    # The fit is in units of the grand mean's noise, and the filter is for one trial or condition.
+    filters = [one._replace(unit=one.unit / recording.n_trials) for one in fitted.filters]
+    return inverse_operator(model, filters, 0.0, info, forward)

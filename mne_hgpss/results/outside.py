@@ -1,0 +1,60 @@
+"""What the fit found that is not cortex, and what to do about it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from .._stored import Stored
+from .units import milliseconds
+
+LISTED = 0.5  # least confidence
+ADVICE = {
+    "eyes": "The eyes contribute to the signal{when} (confidence {confidence:.2f}). That part is "
+    "left out of the estimate, but can hide weaker sources. Reject those trials, or remove blinks "
+    "and saccades with mne.preprocessing.ICA or EOGRegression.",
+    "deep": "A far field from below the cortex, such as the brainstem's, the thalamus's or the "
+    "cerebellum's, contributes to the signal{when} (confidence {confidence:.2f}). It is left out "
+    "of the estimate. To localise it, use a volume or mixed source space.",
+    "electrode": "Channel {name} has a signal of its own{when} (confidence {confidence:.2f}), as "
+    "from a loose contact. That part is left out of the estimate. Look at the channel, and mark "
+    "it as bad.",
+}
+
+
+@dataclass(frozen=True)
+class OutsideSource(Stored):
+    """Something in the data that is not cortex. It stays in the residual.
+
+    Attributes
+    ----------
+    kind : str
+        ``"eyes"``, ``"deep"`` or ``"electrode"``. The last stands for a MEG sensor too.
+    name : str | None
+        The channel, for ``"electrode"``.
+    confidence : float
+        The posterior probability that it is there, at the time when that is highest.
+    peak_time : float
+        When it is largest, in seconds. For power, the number of the frequency.
+    """
+
+    kind: str
+    name: str | None
+    confidence: float
+    peak_time: float
+
+
+def gather(frames: Iterable[dict]) -> tuple[OutsideSource, ...]:
+    """Give one record for each thing that any frame has seen, the largest first."""
+    found: dict[tuple, list[dict]] = {}
+    for each in sorted(frames, key=lambda each: -each["size"]):
+        found.setdefault((each["kind"], each["channel"]), []).append(each)
+    records = (
+        OutsideSource(*key, max(each["confidence"] for each in own), own[0]["peak_time"])
+        for key, own in found.items()
+    )
+    return tuple(each for each in records if each.confidence >= LISTED)
+
+
+def advice(found: OutsideSource, is_power: bool) -> str:
+    """Say what was found, and what to do."""
+    when = "" if is_power else f" at {milliseconds(found.peak_time)}"
+    return ADVICE[found.kind].format(when=when, name=found.name, confidence=found.confidence)

@@ -1,0 +1,21 @@
+"""The defaults that depend on whose head the forward is."""
+
+from typing import NamedTuple
+
+
+class HeadModel(NamedTuple):
+    """How far a forward is trusted, and what is expected of its sources."""
+
+    radii: tuple[float, ...]  # m, of the patches on a cortex
+    error: float  # ε: power of the white part of a topography's error, over the topography's
+    smooth: float  # power of the error's smooth part, over its white part's
+    local: float  # power of the error from the patch's shape, over the whitened topography's
+    expected: float  # sources in a frame
+    symmetry: float  # chance that a source has a partner in the other hemisphere
+    tail: float  # exponent of the moments' Pareto prior, at depth=0
+    shift: float  # m along each axis: scale of the head's unseen displacement
+
+
+OWN = HeadModel((0.006, 0.009, 0.0135, 0.02), 0.005, 2.0, 0.15, 0.3, 0.0, 2.3, 0.0033)
+TEMPLATE = HeadModel((0.01, 0.015, 0.022), 0.08, 0.25, 0.0, 0.12, 0.6, 4.6, 0.007)
+VOLUME_RADII = (0.007, 0.011, 0.016)  # m; a folded sheet of cortex fits in a smaller ball
