@@ -11,7 +11,7 @@ from mne.utils import logger
 
 from .cache import cached, prune
 from .electrodes import Electrodes, Montage, locate_electrodes
-from .head import head_to_mri, read_head
+from .head import head_to_mri, read_head, trim_triangles
 from .meg import meg_forward
 from .subject import MNE_FILES, SUBJECT
 
@@ -107,6 +107,7 @@ def forward_for(electrodes: Electrodes) -> mne.Forward:
         names = dict(zip(forward.ch_names, electrodes.names, strict=True))
         mne.rename_channels(forward["info"], names)
     forward["sol"]["row_names"] = list(electrodes.names)
+    trim_triangles(forward["src"])
     prune(folder.parent, CACHED_FORWARDS)
     return forward
 

@@ -43,6 +43,20 @@ def read_head() -> tuple[mne.SourceSpaces, mne.bem.ConductorModel]:
     )
 
 
+def trim_triangles(src: mne.SourceSpaces) -> None:
+    """Drop, in place, the decimated mesh's triangles that have a corner where there is no source.
+
+    MNE cannot export a mesh that has them. This is done on each use, and not before caching,
+    since releases share the cache.
+    """
+    for space in src:
+        kept = np.isin(space["use_tris"], space["vertno"]).all(axis=1)
+        for key in ("use_tris", "use_tri_cent", "use_tri_nn", "use_tri_area"):
+            if space.get(key) is not None:
+                space[key] = space[key][kept]
+        space["nuse_tri"] = int(kept.sum())
+
+
 def _write_head(folder: Path) -> None:
     mne.write_source_spaces(folder / "cortex-src.fif", _source_space())
     mne.write_bem_solution(folder / "head-bem-sol.fif", mne.make_bem_solution(_layers(folder)))

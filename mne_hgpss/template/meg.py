@@ -5,7 +5,7 @@ import numpy as np
 from mne.transforms import Transform, apply_trans
 
 from .electrodes import Electrodes
-from .head import read_head
+from .head import read_head, trim_triangles
 from .scaling import fit_template, scale_of
 
 HEAD = (
@@ -43,6 +43,7 @@ def meg_forward(info: mne.Info, electrodes: Electrodes | None) -> tuple[mne.Forw
             eeg=electrodes is not None,
             ignore_ref=not info.compensation_grade,  # MNE cannot model KIT's, and need not.
         )
+    trim_triangles(forward["src"])
     for holder in (forward, forward["info"]):
         holder["mri_head_t"]["trans"] = to_head["trans"].copy()
     return forward, [*(electrodes.assumptions if electrodes else [HEAD]), how]

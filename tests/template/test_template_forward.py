@@ -3,6 +3,7 @@
 import os
 
 import mne
+import nibabel
 import numpy as np
 import pytest
 
@@ -137,3 +138,20 @@ def test_another_version_of_mne_does_not_get_this_one_s_file(monkeypatch):
         with pytest.raises(LookupError):
             make_template_forward(eeg_info(NAMES))
     assert len(set(asked)) == 2
+
+
+def test_an_estimate_is_saved_as_a_surface(tmp_path):
+    names = mne.channels.make_standard_montage("biosemi32").ch_names
+    forward = make_template_forward(mne.create_info(names, 100.0, "eeg"))
+    mne.write_forward_solution(tmp_path / "a-fwd.fif", forward)
+    src = mne.read_forward_solution(tmp_path / "a-fwd.fif")["src"]
+    values = np.arange(forward["nsource"], dtype=float)
+    stc = mne.SourceEstimate(values[:, None], [each["vertno"] for each in src], 0, 1)
+    stc.save_as_surface(tmp_path / "a", src)
+    points, triangles = nibabel.load(tmp_path / "a-lh.gii").agg_data()
+    np.testing.assert_allclose(points, 1e3 * src[0]["rr"][stc.vertices[0]], atol=1e-3)
+    assert set(triangles.ravel()) == set(range(len(points)))
+    np.testing.assert_array_equal(
+        nibabel.load(tmp_path / "a-rh.time.gii").agg_data(), stc.rh_data[:, 0]
+    )
+    assert mne.spatial_src_adjacency(src).shape == (len(values),) * 2
