@@ -1,5 +1,6 @@
 """An estimate with its anatomy and its probable regions: what every picture starts from."""
 
+from collections.abc import Sequence
 from copy import copy
 from typing import Any
 
@@ -18,7 +19,7 @@ class Scene:
     """Holds ``size``, in A·m or as power, and ``probability``, both shaped (sources, samples).
 
     ``regions`` has the strongest first. ``frequencies`` has each sample's, if the estimate is
-    from a cross-spectrum.
+    from a cross-spectrum, and ``halves`` each region's verdict, if the trials were split.
     """
 
     def __init__(
@@ -51,8 +52,12 @@ class Scene:
             # A mean over time is one sample, whose own step is the whole window.
             step = np.diff(self.times[:2]).max(initial=posterior.probability.tstep)
             sightings = posterior.sightings
-            regions = join_detections(self.anatomy, sightings, self.size, self.times, step, min_probability)
-        self.regions = sorted(regions, key=lambda region: -self._inside(region).max())
+            regions = join_detections(
+                self.anatomy, sightings, self.size, self.times, step, min_probability
+            )
+        self.regions = sorted(regions, key=lambda region: -np.nanmax(self.course(region)))
+        self.halves: list[str] = []
+        self._whole: Scene | None = None  # The one that placed the sources, if not this.
 
     @property
     def is_power(self) -> bool:
@@ -65,10 +70,15 @@ class Scene:
             return hertz(self.frequencies[sample])
         return "" if self.is_power else milliseconds(self.times[sample])
 
-    @property
-    def courses(self) -> list[np.ndarray]:
-        """The summed size over each region's sources, shaped (times,)."""
-        return [self.size[np.unique(each.rows)].sum(axis=0) for each in self.regions]
+    def course(self, region: Region) -> np.ndarray:
+        """Give a source's size at each sample, or NaN where it is off. Its peak is the table's.
+
+        The sum is over the same places throughout, so that it does not jump between frames.
+        """
+        course = np.full(len(self.times), np.nan)
+        on = np.unique(region.samples)
+        course[on] = self.size[np.ix_(np.unique(region.rows), on)].sum(axis=0)
+        return course
 
     @property
     def normals(self) -> np.ndarray:
@@ -80,14 +90,17 @@ class Scene:
         """Give the same regions in the same order, with another estimate of the same times."""
         other = copy(self)
         other.stc, other.size = stc, self.anatomy.magnitude(stc)
+        other._whole = self._whole or self
         return other
-
-    def _inside(self, region: Region) -> np.ndarray:
-        return np.bincount(region.samples, self.size[region.rows, region.samples])
 
     def peak_sample(self, region: Region) -> int:
         """Give the sample at which a region holds the most current."""
-        return int(region.samples[self._inside(region)[region.samples].argmax()])
+        return int(np.nanargmax(self.course(region)))
+
+    def home(self, region: Region) -> Place:
+        """Give a source's place in the table, which is the same in every condition."""
+        whole = self._whole or self
+        return whole.place(region, whole.peak_sample(region))
 
     def place(self, region: Region, sample: int) -> Place:
         """Say where a source is at a sample at which it is on."""
@@ -102,7 +115,7 @@ class Scene:
 
     def shares(self, region: Region) -> dict[str, float]:
         """Give the chance that each of the atlas's regions holds a source at its peak."""
-        place = self.place(region, self.peak_sample(region))
+        place = self.home(region)
         return self.anatomy.shares(place.row, place.radius)
 
     def direction(self, region: Region, sample: int) -> np.ndarray:
@@ -136,6 +149,28 @@ class Scene:
         for region in self.regions:
             inside[region.at(sample)] = True
         return inside
+
+    def credible(self, sample: int) -> np.ndarray:
+        """Give each place a depth in the credible regions at this sample; inside is above 0.5.
+
+        A smooth function of the distance gives a round edge on a coarse grid too.
+        """
+        depth = np.zeros(len(self.size))
+        for place in self.places(sample).values():
+            depth = np.maximum(depth, 1 - self.anatomy.distances(place.row) / (2 * place.radius))
+        return depth
+
+
+def strongest_of(stcs: Sequence[Any]) -> Any:
+    """Give the value of the largest magnitude among conditions, at each source and sample."""
+    if not stcs or not all(hasattr(stc, "vertices") for stc in stcs):
+        raise TypeError("stc must be a source estimate, or a list with one for each condition.")
+    if len({stc.data.shape for stc in stcs}) > 1:
+        raise ValueError("The conditions differ in their sources or times. Crop them alike.")
+    strongest = stcs[0].copy()
+    for stc in stcs[1:]:
+        strongest.data = np.where(abs(strongest.data) >= abs(stc.data), strongest.data, stc.data)
+    return strongest
 
 
 def nearest_sample(times: np.ndarray, time: float) -> int:

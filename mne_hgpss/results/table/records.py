@@ -1,10 +1,9 @@
 """The sources found, as a table, as labels and as CSV."""
 
 import csv
-import html
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from itertools import compress
 from math import isnan, nan
 from typing import Any
@@ -12,22 +11,17 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._stored import Stored
-from .._checks import STEP, check_number
-from .anatomy import Folder
-from .peaks import MIN_PROBABILITY, Region
-from .posterior import Posterior
-from .scene import Scene
-from .units import CURRENT, DENSITY, MILLI, MOMENT, NANO, POWER, rounded
+from ..._stored import Stored
+from ..units import CURRENT, DENSITY, MILLI, MOMENT, NANO, POWER, milliseconds, rounded
+from .text import as_text, html_table
 
 SQUARE_CM = 1e4  # cm² in one m²
 NAMES = ("structure", "region")  # The columns that come from a user's files.
-FORMULA = ("=", "+", "-", "@")  # A spreadsheet runs a cell that starts with one of these.
 
 
 @dataclass(frozen=True)
 class Source(Stored):
-    """One stretch of probable activity. Its place and size are those at its peak time.
+    """A row of the table. Its position, area and amplitude are those at its peak.
 
     Attributes
     ----------
@@ -36,29 +30,33 @@ class Source(Stored):
     position : tuple of float
         Its centre, in metres in the table's ``frame``.
     area : float | None
-        Of the probable region, in m²; None in a volume. It reflects doubt about the source's
-        place as well as its extent.
+        Of ``label``, in m²; None in a volume. It reflects uncertainty as well as extent.
     onset, peak_time, offset : float
-        In seconds. Onset and offset are as sharp as the frames that share an activation. For
-        power they are the estimate's times, which number its frequencies.
+        In seconds. Onset and offset are only as sharp as the frames. For power they number the
+        estimate's frequencies.
     amplitude : float
-        The sum of the moments' sizes over the region, in A·m. For power, the root of ``power``.
+        The peak of its time course, in A·m: the moments' magnitudes, summed over every place
+        that is in its ROI at any time. For power, the root of ``power``.
     probability : float
-        The highest chance of being active that any one place in it reaches.
+        The highest posterior probability of activity at any one place in it.
     label : mne.Label | None
-        The region on the full mesh; None in a volume.
+        Its ROI, where that probability is at least half of the highest. None in a volume.
     confidence : float
-        The chance that this source exists, wherever exactly it lies.
+        The posterior probability that it exists, wherever exactly it lies.
     radius : float
-        In metres. Its centre lies this near ``position``, 95 times in 100.
+        The 95% credible radius about ``position``, in metres. See :doc:`/accuracy` for its
+        measured coverage.
     region : str | None
         The atlas's name for ``position``, such as ``"postcentral-lh"``; None without an atlas.
     power : float | None
-        The sum of a power map over the region, in (A·m)², or (A·m)²/Hz from a cross-spectrum.
+        The sum of a power map over its ROI, in (A·m)², or (A·m)²/Hz from a cross-spectrum.
         None for time courses.
     frequencies : tuple of float | None
         From a cross-spectrum, the lowest frequency at which it is on, its peak and the highest,
         in Hz.
+    halves : str | None
+        Which of the odd and the even trials have it too: ``"both"``, ``"odd"``, ``"even"`` or
+        ``"neither"``. Only the command ``localize`` fits them.
     """
 
     structure: str
@@ -75,6 +73,7 @@ class Source(Stored):
     region: str | None = None
     power: float | None = None
     frequencies: tuple[float, ...] | None = None
+    halves: str | None = None
 
 
 @dataclass(frozen=True)
@@ -119,7 +118,7 @@ class SourceTable(Stored):
         return html_table(cells, [" ".join(column).strip() for column in columns])
 
     def to_labels(self) -> list[mne.Label]:
-        """Give the regions on the cortex.
+        """Give the ROIs on the cortex.
 
         Returns
         -------
@@ -197,23 +196,24 @@ class SourceTable(Stored):
             columns.append((POWER.name, f"({self._unit})"))
         if self._unit == DENSITY.unit:
             columns += [(name, "(Hz)") for name in ("lowest", "peak", "highest")]
-        return columns
+        return columns + [("halves", "")] * any(source.halves for source in self)
 
     def _shown(self) -> tuple[list[tuple[str, str]], list[list[str]]]:
         """Give the columns and the cells, less the columns that are empty."""
-        rows = self._rows()
+        rows = self._rows(lambda time: milliseconds(time).split()[0])
         filled = [any(column) for column in zip(*rows, strict=True)]
         return [*compress(self._columns(), filled)], [[*compress(row, filled)] for row in rows]
 
     def _header(self) -> list[str]:
         return [" ".join(column).strip() for column in self._columns()]
 
-    def _rows(self) -> list[list[str]]:
-        return [[str(number), *_cells(source)] for number, source in enumerate(self, 1)]
+    def _rows(self, written: Callable[[float], str]) -> list[list[str]]:
+        return [[str(number), *_cells(source, written)] for number, source in enumerate(self, 1)]
 
 
 def _values(source: Source) -> list:
-    course = [MILLI * source.onset, MILLI * source.peak_time, MILLI * source.offset, NANO * source.amplitude]
+    times = source.onset, source.peak_time, source.offset
+    course = [*(MILLI * time for time in times), NANO * source.amplitude]
     return [
         source.structure,
         *(MILLI * value for value in source.position),
@@ -225,12 +225,13 @@ def _values(source: Source) -> list:
         source.region,
         *(() if source.power is None else [POWER.scale * source.power]),
         *(source.frequencies or ()),
+        *filter(None, [source.halves]),
     ]
 
 
-def _cells(source: Source) -> list[str]:
+def _cells(source: Source, written: Callable[[float], str]) -> list[str]:
     times = source.onset, source.peak_time, source.offset
-    course = [*map(_milliseconds, times), f"{NANO * source.amplitude:.1f}"]
+    course = [*map(written, times), f"{NANO * source.amplitude:.1f}"]
     return [
         source.structure,
         *(str(round(MILLI * value)) for value in source.position),
@@ -242,94 +243,13 @@ def _cells(source: Source) -> list[str]:
         source.region or "",
         *(() if source.power is None else [rounded(POWER.scale * source.power, 4)]),
         *(f"{frequency:.4g}" for frequency in source.frequencies or ()),
+        *filter(None, [source.halves]),
     ]
 
 
 def _milliseconds(time: float) -> str:
     """Keep what a high sampling rate resolves, and write no minus before a zero."""
     return f"{round(MILLI * time, 2) + 0:.10g}"
-
-
-def find_sources(
-    stc: Any,
-    forward: mne.Forward,
-    posterior: Posterior,
-    *,
-    min_probability: float = MIN_PROBABILITY,
-    subjects_dir: Folder = None,
-) -> SourceTable:
-    """List the probable sources in an estimate.
-
-    Each row is one of the solver's own sources, even if it moves, and however vague its place.
-    Its region is where its probability is at least half of the highest. For ``method="ep"``, and
-    for a posterior that an older release stored, the rows are peaks of the probability instead.
-
-    Parameters
-    ----------
-    stc : source estimate
-        Of any class, in A·m or as power. Crop it to search a window.
-    forward : mne.Forward
-        The forward solution that it was made with.
-    posterior : Posterior
-        What ``return_posterior=True`` gave with it.
-    min_probability : float
-        Sources of a lower ``confidence`` are left out.
-    subjects_dir : path-like | None
-        FreeSurfer's subjects directory, for MNI coordinates and the regions of the subject's
-        ``aparc``. None tries ``SUBJECTS_DIR`` and then the template.
-
-    Returns
-    -------
-    table : SourceTable
-        The strongest source first. It may be empty.
-    """
-    check_number("min_probability", min_probability, STEP)
-    if posterior is None:
-        raise TypeError("posterior is needed: pass return_posterior=True when you localise.")
-    return tabulate(Scene(stc, forward, posterior, subjects_dir, min_probability))
-
-
-def tabulate(scene: Scene) -> SourceTable:
-    """Describe each of a scene's regions."""
-    sources = tuple(_describe(scene, each, k) for k, each in enumerate(scene.regions, 1))
-    dipoles = tuple(_dipole(scene, *pair) for pair in zip(scene.regions, sources, strict=True))
-    return SourceTable(sources, scene.anatomy.coordinates[0], dipoles, scene.quantity.unit)
-
-
-def _dipole(scene: Scene, region: Region, source: Source) -> dict[str, Any]:
-    assert scene.posterior is not None  # There are no regions without one.
-    sample = scene.peak_sample(region)
-    return {
-        "times": source.peak_time,
-        "pos": scene.forward["source_rr"][scene.place(region, sample).row].tolist(),
-        "amplitude": source.amplitude,
-        "ori": scene.direction(region, sample).tolist(),
-        "gof": 100 * scene.posterior.explained_variance,
-    }
-
-
-def _describe(scene: Scene, region: Region, number: int) -> Source:
-    anatomy, sample = scene.anatomy, scene.peak_sample(region)
-    rows, (peak, radius, confidence) = region.at(sample), scene.place(region, sample)
-    structure = anatomy.src[anatomy.space[peak]].get("seg_name") or "volume"
-    area = label = None
-    if not anatomy.in_volume[peak]:
-        hemi = anatomy.hemispheres[anatomy.space[peak]]
-        structure, area = hemi.name, hemi.area(rows)
-        label = anatomy.label(rows, f"source {number}-{hemi.name}")
-    samples = [region.samples.min(), sample, region.samples.max()]
-    onset, peak_time, offset = scene.times[samples].tolist()
-    position = tuple(anatomy.coordinates[1][peak].tolist())
-    amplitude = float(np.sum(scene.size[rows, sample]))
-    probability = float(scene.probability[region.rows, region.samples].max())
-    name = None if anatomy.regions is None else anatomy.regions[peak]
-    where, when = (structure, position, area), (onset, peak_time, offset)
-    source = Source(*where, *when, amplitude, probability, label, confidence, radius, name)
-    if not scene.is_power:
-        return source
-    power = float(scene.stc.data[np.isin(anatomy.rows(scene.stc), rows), sample].sum())
-    band = None if scene.frequencies is None else tuple(scene.frequencies[samples].tolist())
-    return replace(source, amplitude=abs(power) ** 0.5, power=power, frequencies=band)
 
 
 def write_tables(
@@ -340,24 +260,8 @@ def write_tables(
         writer = csv.writer(file)
         writer.writerow(["name", *(header := next(iter(named.values()))._header())])
         for name, table in named.items():
-            for row in table._rows():
+            for row in table._rows(_milliseconds):
                 cells = zip(header, row, strict=True)
                 writer.writerow(
                     [as_text(name), *(as_text(c) if h in NAMES else c for h, c in cells)]
                 )
-
-
-def as_text(cell: str) -> str:
-    """Keep a spreadsheet from running a cell as a formula."""
-    return f"'{cell}" if cell.lstrip().startswith(FORMULA) or cell[:1].isspace() else cell
-
-
-def html_table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> str:
-    """Lay out cells as text, whatever they hold."""
-
-    def line(cells: Sequence[object], tag: str) -> str:
-        return f"<tr>{''.join(f'<{tag}>{html.escape(str(cell))}</{tag}>' for cell in cells)}</tr>"
-
-    head = f"<thead>{line(header, 'th')}</thead>" if header else ""
-    body = "".join(line(row, "td") for row in rows)
-    return f'<table class="table table-sm table-striped">{head}<tbody>{body}</tbody></table>'
