@@ -52,7 +52,8 @@ def _run(arguments: argparse.Namespace) -> None:
         run_group(arguments)
         return
     settings = Settings.among(vars(arguments))
-    localize(arguments.file, arguments.out, settings, arguments.subjects_dir, arguments.anatomy)
+    head = arguments.subjects_dir, arguments.anatomy
+    localize(arguments.file, arguments.out, settings, *head, arguments.at)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -74,6 +75,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--condition", metavar="NAME", help="one of a file's averages, by name or number")
     add("--versus", metavar="NAME", help="a second event or average; with --power, or a file")
     add("--power", type=float, nargs=2, metavar=("LOW", "HIGH"), help="localise this band, in Hz")
+    add("--at", type=float, nargs="+", metavar="T", help="latencies to show, in s (default: peaks)")
     add("--forward", metavar="FILE", help="a forward solution (default: the template head)")
     add("--cov", metavar="FILE", help="a noise covariance (default: from the baseline)")
     add("--keep-samples", action="store_true", help="do not lower a rate above 2,048 Hz")

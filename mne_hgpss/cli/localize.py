@@ -1,6 +1,6 @@
 """``mne-hgpss localize``: from a recording's file to estimates, tables and a report."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
@@ -9,20 +9,29 @@ import mne
 from .._notes import split_warnings
 from ..files.power.comparison import load_power
 from ..files.reading import RecordingError, Settings, load_recording
-from ..results.scene import Scene
+from ..results.scene import Scene, nearest_sample
 from ..results.table import tabulate
 from ..study.output.estimates import (
     COURSES,
     ESTIMATES,
+    FIGURES,
+    FORWARD,
+    OPERATOR,
+    POSTERIOR,
     REPORT,
     TABLE,
+    power_stems,
     write_changes,
+    write_figures,
     write_findings,
+    write_model,
 )
 from ..study.output.writing import staged
 from ..study.single.changes import FALL, RISE, find_changes
 from ..study.single.findings import find
-from ..study.single.page import make_power_report, make_report
+from ..study.single.methods import power_methods, response_methods
+from ..study.single.operator import learn
+from ..study.single.page import Account, make_power_report, make_report
 from ..viz.pages.answer import headline
 
 NOT_OWN = (
@@ -32,19 +41,35 @@ NOT_OWN = (
 
 
 def localize(
-    path: Path, out: Path, settings: Settings, subjects_dir: Path | None, anatomy: str = "auto"
+    path: Path,
+    out: Path,
+    settings: Settings,
+    subjects_dir: Path | None,
+    anatomy: str = "auto",
+    at: Sequence[float] | None = None,
 ) -> None:
     """Localise the response or the power in the file ``path``, and write to the folder ``out``."""
     if subjects_dir is not None and settings.forward is None:
         raise RecordingError("--subjects-dir is the anatomy of --forward: give both, or neither.")
-    given = {"file": path, **asdict(settings), "subjects-dir": subjects_dir, "anatomy": anatomy}
+    if at is not None and settings.power is not None:
+        raise RecordingError("--at chooses latencies, and band power has none: leave it out.")
+    given = {
+        "file": path,
+        **asdict(settings),
+        "at": at,
+        "subjects-dir": subjects_dir,
+        "anatomy": anatomy,
+    }
     chosen = {
         name: value for name, value in given.items() if value is not None and value is not False
     }
     stems = {*ESTIMATES[: 1 if settings.versus is None else None], "probability"}
     stems, run = (stems, _response) if settings.power is None else (stems | {RISE, FALL}, _power)
+    others = [
+        stem + end for stem in sorted(stems - {"probability"}) for end in (POSTERIOR, *FIGURES)
+    ]
     with (
-        staged(out, sorted(stems), (TABLE, COURSES, REPORT)) as folder,
+        staged(out, sorted(stems), (TABLE, COURSES, REPORT, OPERATOR, FORWARD, *others)) as folder,
         mne.use_log_level("error"),
     ):
         report = run(path, settings, subjects_dir, chosen, folder)
@@ -57,12 +82,26 @@ def _response(
     path: Path, settings: Settings, subjects_dir: Path | None, chosen: dict, folder: Path
 ) -> mne.Report:
     response = load_recording(path, settings)
+    _check_latencies(at := chosen.get("at"), response.evoked)
     assumptions, doubts = _announce(response.notes, chosen)
     findings = find(response, subjects_dir or response.subjects_dir, chosen["anatomy"])
     _print(findings.notes)
     write_findings(findings, path.name, folder)
-    _conclude(headline(findings.scene), findings.scenes, findings.warnings)
-    return make_report(path.name, findings, assumptions, doubts, chosen)
+    answer = headline(findings.scene, sizes=response.versus is None)
+    _conclude(answer, findings.scenes, findings.outside, findings.warnings)
+    write_model(learn(response, chosen["anatomy"]), response.forward, folder)
+    account = Account(assumptions, doubts, chosen, response_methods(response, findings, settings))
+    report, figures = make_report(path.name, findings, account, at)
+    write_figures(ESTIMATES, figures.values(), folder)
+    return report
+
+
+def _check_latencies(at: Sequence[float] | None, evoked: mne.Evoked) -> None:
+    try:
+        for time in at or ():
+            nearest_sample(evoked.times, time)
+    except ValueError as error:
+        raise RecordingError(f"--at must lie in the window. {error}") from error
 
 
 def _power(
@@ -73,8 +112,12 @@ def _power(
     changes = find_changes(comparison, subjects_dir or comparison.subjects_dir, chosen["anatomy"])
     _print(changes.notes)
     write_changes(changes, path.name, folder, settings.versus is not None)
-    _conclude("\n".join(changes.headlines), changes.scenes, changes.warnings)
-    return make_power_report(path.name, changes, assumptions, doubts, chosen)
+    _conclude("\n".join(changes.headlines), changes.scenes, changes.outside, changes.warnings)
+    write_model(learn(comparison, chosen["anatomy"]), comparison.forward, folder)
+    account = Account(assumptions, doubts, chosen, power_methods(changes, settings))
+    report, figures = make_power_report(path.name, changes, account)
+    write_figures(power_stems(changes), figures.values(), folder)
+    return report
 
 
 def _announce(notes: Iterable[str], chosen: dict) -> tuple[list[str], list[str]]:
@@ -88,11 +131,15 @@ def _announce(notes: Iterable[str], chosen: dict) -> tuple[list[str], list[str]]
     return assumptions, doubts
 
 
-def _conclude(answer: str, scenes: Mapping[str, Scene], warnings: list[str]) -> None:
+def _conclude(
+    answer: str, scenes: Mapping[str, Scene], notes: list[str], warnings: list[str]
+) -> None:
     print(f"\n{answer}", flush=True)
     for name, scene in scenes.items():
         if scene.regions:
             print(f"\n{name}:\n{tabulate(scene)}", flush=True)
+    for note in notes:
+        print(f"\nNote: {note}", flush=True)
     _warn(warnings)
 
 

@@ -49,6 +49,8 @@ class Response:
         Every choice that was made, as sentences in the order of processing.
     versus : mne.Evoked | None
         The response to compare it with, on the same channels and times.
+    halves : tuple of list of mne.Evoked
+        The averages of the odd and of the even trials, each by condition. Empty without trials.
     """
 
     evoked: mne.Evoked
@@ -57,6 +59,12 @@ class Response:
     subjects_dir: Path | None
     notes: list[Note]
     versus: mne.Evoked | None = None
+    halves: tuple[list[mne.Evoked], ...] = ()
+
+    @property
+    def evokeds(self) -> list[mne.Evoked]:
+        """The one or two conditions."""
+        return [each for each in (self.evoked, self.versus) if each is not None]
 
 
 def load_recording(
@@ -93,9 +101,10 @@ def load_recording(
                     check_eyes(evokeds[-1], courses, forward, notes)
             evoked, *others = evokeds
             versus = _checked_against(evoked, others[0]) if others else None
+            halves = _halves(trials, evoked.times)
     if noise_cov is None and not averaging.has_baseline(evoked):
         notes.append("The window has no baseline to show the noise: give --baseline or --cov.")
-    return Response(evoked, noise_cov, forward, subjects_dir, as_notes(notes), versus)
+    return Response(evoked, noise_cov, forward, subjects_dir, as_notes(notes), versus, halves)
 
 
 @contextmanager
@@ -216,6 +225,15 @@ def _average(
     evoked.crop(*averaging.window_of(evoked, settings, continuous))
     notes.append(f"The window is {evoked.times[0]:.3g} to {evoked.times[-1]:.3g} s.")
     return evoked
+
+
+def _halves(trials: list[Instance], times: np.ndarray) -> tuple[list[mne.Evoked], ...]:
+    if not all(isinstance(each, mne.BaseEpochs) and len(each) > 1 for each in trials):
+        return ()
+    return tuple(
+        [each[first::2].average("all").crop(times[0], times[-1]) for each in trials]
+        for first in (0, 1)
+    )
 
 
 def _noise(

@@ -11,13 +11,14 @@ from typing import Any
 
 import mne
 
-from .._notes import as_notes, caution, is_warning, prefixed
 from .._checks import check_number
+from .._notes import as_notes, caution, is_warning, prefixed
 from ..files.settings import RecordingError, Settings
 from ..inverse.group import Group, fit_group
 from ..inverse.running import JOBS, interruptible
 from ..results.anatomy import Anatomy
 from ..solver.choices import Choices
+from ..viz.pages.cautions import outside_notes
 from .anatomy import with_fsaverage
 from .fitted import Study
 from .output.estimates import REPORT
@@ -66,7 +67,7 @@ def run_study(
             say("Writing each person's results...")
             with store.results(cohort.left_out) as draft, mne.use_log_level("error"):
                 summary = write_study(draft, cohort, group, subjects_dir, settings, given)
-    for line in (*summary, *cohort.warnings):
+    for line in (*summary, *cohort.warnings, *_outside(group, cohort)):
         say(line)
     return _study(group, cohort, scope)
 
@@ -112,6 +113,14 @@ def _fit(
     return group
 
 
+def _outside(group: Group, cohort: Cohort) -> list[str]:
+    return [
+        prefixed(name, note)
+        for name, own in zip(cohort.people, group.posteriors, strict=True)
+        for note in outside_notes(own if isinstance(own, list) else [own])
+    ]
+
+
 def _study(group: Group, cohort: Cohort, scope: Scope) -> Study:
     people = cohort.people
     own = (prefixed(name, note) for name, each in people.items() for note in each.notes)
@@ -123,5 +132,5 @@ def _study(group: Group, cohort: Cohort, scope: Scope) -> Study:
         noise_covs=[each.noise_cov for each in people.values()],
         subjects_dir=scope.subjects_dir,
         left_out=cohort.left_out,
-        notes=as_notes([*cohort.warnings, *own]),
+        notes=as_notes([*cohort.warnings, *own, *_outside(group, cohort)]),
     )

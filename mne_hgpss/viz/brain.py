@@ -1,6 +1,5 @@
 """MNE's interactive 3D brain, set up for a sparse estimate."""
 
-from itertools import product
 from typing import Any
 
 import mne
@@ -9,7 +8,7 @@ import numpy as np
 from ..results.anatomy import Folder
 from ..results.posterior import Posterior
 from ..results.scene import Scene, nearest_sample
-from .canvas import FADE, GYRUS, HEAT, OUTLINE, RADIUS, SULCUS
+from .canvas import FADE, GYRUS, HEAT, OUTLINE, SULCUS
 from .cortex import VIEWS, best_view
 
 SIZE = (800, 600)  # pixels: a brain is wider than tall
@@ -37,8 +36,8 @@ def plot_brain(
     forward : mne.Forward
         The forward solution that it was made with.
     posterior : Posterior | None
-        If given, the sources of :func:`find_sources` at ``time`` are outlined in blue, and
-        their radii in green. The outlines stay as they are when the time slider moves.
+        If given, the sources of :func:`find_sources` at ``time`` have their ROIs outlined and
+        their 95% credible regions shaded, in blue. Neither follows the time slider.
     time : float | None
         In seconds; for power, the number of a frequency. None is the strongest source's peak.
     subjects_dir : path-like | None
@@ -86,17 +85,15 @@ def plot_brain(
     vertices = [hemi.vertices for hemi in anatomy.hemispheres]
     scalar = mne.SourceEstimate(size, vertices, stc.tmin, stc.tstep, anatomy.subject)
     brain = scalar.plot(subjects_dir=anatomy.subjects_dir, **options)
-    near = np.zeros(len(scene.size), bool)  # One line around them all: crossing ones hide the map.
-    for place in scene.places(sample).values():
-        near |= anatomy.distances(place.row) <= place.radius
-    outlines = [("radius", RADIUS, near), ("probable", OUTLINE, scene.outlined(sample))]
-    for hemi, (name, colour, rows) in product(
-        (h.on_subject for h in anatomy.hemispheres), outlines
-    ):
-        inside = hemi.filled(np.flatnonzero(rows))
-        if len(inside) and options["hemi"] in (hemi.name, "both", "split"):
+    credible, outlined = scene.credible(sample) >= 0.5, scene.outlined(sample)
+    for hemi in (each.on_subject for each in anatomy.hemispheres):
+        if options["hemi"] not in (hemi.name, "both", "split"):
+            continue
+        names = {"hemi": hemi.name, "subject": anatomy.subject}
+        if len(inside := hemi.filled(np.flatnonzero(credible))):
+            brain.add_label(mne.Label(inside, name="credible", **names), color=OUTLINE, alpha=0.2)
+        if len(inside := hemi.filled(np.flatnonzero(outlined))):
             # MNE draws a border inside its label, where it would hide a small region.
             grown = np.union1d(inside, hemi.edges[inside].indices)
-            label = mne.Label(grown, hemi=hemi.name, name=name, subject=anatomy.subject)
-            brain.add_label(label, color=colour, borders=True)
+            brain.add_label(mne.Label(grown, name="probable", **names), color=OUTLINE, borders=True)
     return brain

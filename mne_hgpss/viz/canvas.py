@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from scipy import sparse
 
 from ..results.scene import Scene
@@ -18,10 +19,9 @@ from ..results.scene import Scene
 FADE = (0.1, 0.35)
 HEAT = LinearSegmentedColormap.from_list("heat", ["#6b0f3a", "#c4172c", "#f5701a", "#ffe94d"])
 OUTLINE = "#0a58ca"  # Blue, which the heat colours lack.
-OUTLINE_LEVEL = 0.15  # From 0 outside a region to 1 in it: the line must not hide a lone source.
-RADIUS = "#00875a"  # Green, which shows on a light cortex and on a dark MRI.
-NUMBERED = 0.003  # Share of a picture that a source's radius must fill to be numbered there.
-APART = 15  # mm between numbers, which is about the width of their circles.
+CREDIBLE = np.array([0.55, 0.78, 1.0])  # Tints the anatomy, below the activity.
+SEEN = 0.005  # m. A view of the cortex shows a source if it shows a place this near its centre.
+APART = 14  # mm between numbers, which is about their height.
 GYRUS, SULCUS = 0.9, 0.74  # Greys, light enough for every heat colour to stand out.
 
 
@@ -36,9 +36,16 @@ class Canvas:
     extent: tuple[float, float, float, float]  # mm
     axis_names: str = ""  # Slices have axes; an inflated cortex has no true coordinates.
 
-    def paint(self, ax: Axes, values: np.ndarray, peak: float) -> None:
-        """Draw one value a source."""
-        colours = _colours(self._image(values / (peak or 1)), self.grey) * self.light[..., None]
+    def paint(
+        self, ax: Axes, values: np.ndarray, peak: float, credible: np.ndarray | None = None
+    ) -> None:
+        """Draw one value a source, over the shade of ``Scene.credible``."""
+        ground = self.grey[..., None]
+        if credible is not None:
+            shade = np.interp(self._image(credible), (0.49, 0.51), (0, 1))[..., None]
+            # The floor keeps the shade visible on a dark MRI.
+            ground = (1 - shade) * ground + shade * CREDIBLE * np.maximum(1.1 * ground, 0.4)
+        colours = _colours(self._image(values / (peak or 1)), ground) * self.light[..., None]
         image = np.dstack([colours.clip(0, 1), self.light > 0])
         ax.imshow(image, origin="lower", extent=self.extent)
         if self.axis_names:
@@ -46,43 +53,47 @@ class Canvas:
         else:
             ax.set(xticks=[], yticks=[], frame_on=False)
 
-    def mark(self, ax: Axes, scene: Scene, sample: int) -> None:
-        """Outline each source that is on: its probable region, its radius, and its number."""
-        self._outline(ax, scene.outlined(sample), OUTLINE_LEVEL, colors=OUTLINE)
-        taken: list[complex] = []
+    def show(self, ax: Axes, scene: Scene, sample: int, peak: float, size: float = 11) -> None:
+        """Draw an estimate, with the credible region and the number of each source that is on."""
+        self.paint(ax, scene.quantity.scale * scene.size[:, sample], peak, scene.credible(sample))
+        anatomy, taken = scene.anatomy, list[complex]()
         for number, place in scene.places(sample).items():
-            # A smooth function of the distance gives a round line on a coarse grid too.
-            nearness = 1 - scene.anatomy.distances(place.row) / (2 * place.radius)
-            self._outline(ax, nearness.clip(0), 0.5, colors=RADIUS, linestyles="dashed")
-            rows, columns = np.nonzero(self._image(nearness.clip(0)) > 0.5)
-            if len(rows) > NUMBERED * self.grey.size:
-                left, right, bottom, top = self.extent
-                x = left + (right - left) * columns[rows.argmax()] / self.grey.shape[1]
-                y = bottom + (top - bottom) * rows.max() / self.grey.shape[0]
-                while any(abs(complex(x, y) - other) < APART for other in taken):
-                    y -= APART / 2
-                taken.append(complex(x, y))
-                box = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "edgecolor": RADIUS}
-                ax.text(x, y, str(number), ha="center", va="center", fontsize="small", bbox=box)
-
-    def _outline(self, ax: Axes, values: np.ndarray, level: float, **style: Any) -> None:
-        if (image := self._image(values * 1.0)).max() > level:
-            ax.contour(image, [level], linewidths=1, extent=self.extent, **style)
+            # A slice passes through one source only, so it numbers any whose region it cuts.
+            reach = place.radius if self.axis_names else SEEN
+            own = anatomy.space == anatomy.space[place.row]
+            image = self._image(own * (1 - anatomy.distances(place.row) / (2 * reach)).clip(0))
+            if image.max() < 0.5:
+                continue
+            y, x = np.median(np.nonzero(image >= 0.999 * image.max()), axis=1) / image.shape
+            left, right, bottom, top = self.extent
+            spot = complex(left + (right - left) * x, bottom + (top - bottom) * y)
+            while any(abs(spot - other) < APART for other in taken):
+                spot += APART / 4
+            taken.append(spot)
+            write_number(ax, spot.real, spot.imag, number, size)
 
     def _image(self, values: np.ndarray) -> np.ndarray:
         return (self.sampler @ values).reshape(self.grey.shape)
 
 
-def _colours(shares: np.ndarray, grey: np.ndarray) -> np.ndarray:
+def write_number(ax: Axes, x: float, y: float, number: int, size: float = 11) -> None:
+    """Write the number of a source. A box around it would hide the activity."""
+    style: dict[str, Any] = {"ha": "center", "va": "center", "weight": "bold", "size": size}
+    ax.text(
+        x, y, str(number), path_effects=[withStroke(linewidth=size / 5, foreground="w")], **style
+    )
+
+
+def _colours(shares: np.ndarray, ground: np.ndarray) -> np.ndarray:
     opacity = np.interp(shares, FADE, (0, 1))[..., None]
-    return opacity * HEAT(shares)[..., :3] + (1 - opacity) * grey[..., None]
+    return opacity * HEAT(shares)[..., :3] + (1 - opacity) * ground
 
 
-def add_colorbar(figure: Any, axes: Any, peak: float, label: str) -> None:
+def add_colorbar(figure: Any, axes: Any, peak: float, label: str) -> Any:
     """Put a colour bar to the right of these axes."""
     colormap = ListedColormap(_colours(np.linspace(0, 1, HEAT.N), np.array(GYRUS)))
     scale = ScalarMappable(Normalize(0, peak or 1), colormap)
-    figure.colorbar(scale, ax=axes, label=label, shrink=0.8, aspect=14, pad=0.02)
+    return figure.colorbar(scale, ax=axes, label=label, shrink=0.8, aspect=14, pad=0.02)
 
 
 def new_figure(width: float, height: float, managed: bool) -> Any:

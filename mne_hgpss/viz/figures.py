@@ -7,20 +7,20 @@ import mne
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from ..results.anatomy import Anatomy, Folder
 from ..results.posterior import Posterior
 from ..results.scene import Scene, nearest_sample
 from ..results.units import MILLI, MOMENT, milliseconds, quantity_of
-from .canvas import OUTLINE, RADIUS, Canvas, add_colorbar, new_figure, plain, shown
+from .canvas import CREDIBLE, Canvas, add_colorbar, new_figure, plain, shown
 from .cortex import VIEWS, best_view, cortex_canvas
 from .slices import slice_canvases
 
 SIDES, ENDS = tuple(VIEWS)[:4], tuple(VIEWS)[4:]
 WIDTH = 9.0  # inches: a page's width, at which matplotlib's default text is legible
 PANEL = 2.7  # inches across one brain
-KEY = "Probable region", "Radius that holds the centre, 95 times in 100"
+KEY = "95% credible region of a numbered source's centre"
 MAX_COURSES = 6  # More lines than this cannot be told apart.
 
 
@@ -45,8 +45,8 @@ def plot_estimate(
     forward : mne.Forward
         The forward solution that it was made with.
     posterior : Posterior | None
-        If given, each source of :func:`find_sources` is outlined, with its radius dashed, and
-        gets a time course.
+        If given, each source of :func:`find_sources` is numbered, has its 95% credible region
+        shaded, and gets a time course.
     time : float | None
         In seconds; for power, the number of a frequency. None is the strongest source's peak.
     subjects_dir : path-like | None
@@ -69,6 +69,27 @@ def overview(scene: Scene, sample: int, managed: bool, title: str = "", peak: fl
     anatomy, scale = scene.anatomy, scene.quantity.scale
     values, below = scale * scene.size[:, sample], 2 * (len(scene.times) > 1)  # inches
     peak = max(values.max(), scale * peak)
+    canvases, layout, heights = panels(anatomy, values)
+    top = figure = new_figure(WIDTH, sum(heights) + 0.6 + below, managed)
+    if below:
+        top, bottom = figure.subfigures(2, 1, height_ratios=[sum(heights) + 0.6, below])
+        draw_courses(bottom.subplots(), scene, sample)
+    axes = top.subplot_mosaic(layout, height_ratios=heights)
+    for key, canvas in enumerate(canvases):
+        canvas.show(axes[key], scene, sample, peak)
+        axes[key].set_title(canvas.title, fontsize="medium")
+    add_colorbar(top, list(axes.values()), peak, colour_label(scene))
+    found = scene.outlined(sample).any()
+    doubt = "" if found or scene.posterior is None else ", when no source is probable"
+    when = scene.when(sample)
+    top.suptitle((plain(title) or (f"At {when}" if when else "Power")) + doubt)
+    if found:
+        add_key(top, "small")
+    return figure
+
+
+def panels(anatomy: Anatomy, values: np.ndarray) -> tuple[list[Canvas], list, list[float]]:
+    """Give the views that show every source, their mosaic, and its rows' heights in inches."""
     canvases = []
     if anatomy.hemispheres:
         views = (SIDES[0], best_view(anatomy, values, ENDS), SIDES[3], *SIDES[1:3])
@@ -77,25 +98,13 @@ def overview(scene: Scene, sample: int, managed: bool, title: str = "", peak: fl
     # The view from above or below, which is tall, stands between the two hemispheres.
     layout = [[0, 1, 2], [3, 1, 4]] if canvases else []
     layout += [[len(canvases) + k for k in range(3)]] if slices else []
-    heights = [1.9] * 2 * bool(canvases) + [2.8] * bool(slices)  # inches
-    top = figure = new_figure(WIDTH, sum(heights) + 0.6 + below, managed)
-    if below:
-        top, bottom = figure.subfigures(2, 1, height_ratios=[sum(heights) + 0.6, below])
-        draw_courses(bottom.subplots(), scene, sample)
-    axes = top.subplot_mosaic(layout, height_ratios=heights)
-    for key, canvas in enumerate(canvases + slices):
-        canvas.paint(axes[key], values, peak)
-        canvas.mark(axes[key], scene, sample)
-        axes[key].set_title(canvas.title, fontsize="medium")
-    add_colorbar(top, list(axes.values()), peak, colour_label(scene))
-    found = scene.outlined(sample).any()
-    doubt = "" if found or scene.posterior is None else ", when no source is probable"
-    when = scene.when(sample)
-    top.suptitle((plain(title) or (f"At {when}" if when else "Power")) + doubt)
-    if found:
-        lines = [Line2D([], [], color=OUTLINE), Line2D([], [], color=RADIUS, linestyle="dashed")]
-        top.legend(lines, KEY, loc="outside lower center", ncols=2, frameon=False, fontsize="small")
-    return figure
+    return canvases + slices, layout, [1.9] * 2 * bool(canvases) + [2.8] * bool(slices)
+
+
+def add_key(figure: Any, size: Any) -> None:
+    """Say what the shade means."""
+    shade = Patch(color=tuple(CREDIBLE))
+    figure.legend([shade], [KEY], loc="outside lower center", frameon=False, fontsize=size)
 
 
 def colour_label(scene: Scene) -> str:
@@ -115,15 +124,26 @@ def draw_courses(ax: Axes, scene: Scene, sample: int) -> Any:
     (name, times), (_, unit, scale) = abscissa(scene), scene.quantity
     size, largest = ("Power", "power") if scene.is_power else ("Amplitude", "moment")
     style = ".-" if scene.is_power else "-"
-    for number, course in enumerate(scene.courses[:MAX_COURSES], 1):
-        ax.plot(times, scale * course, style, label=f"Source {number}")
-    if not scene.courses:
+    for number, region in enumerate(scene.regions[:MAX_COURSES], 1):
+        dots = None if scene.is_power else [scene.peak_sample(region)]
+        course = scale * scene.course(region)
+        ax.plot(times, course, ".-", markevery=dots, label=f"Source {number}")
+    if not scene.regions:
         course = scale * scene.size.max(axis=0)
         ax.plot(times, course, style, color="0.3", label=f"Largest {largest}")
     ax.set(xlabel=name, ylabel=f"{size} ({unit})", xmargin=0, ylim=(0, None))
+    if len(times) > 1:
+        ax.set_xlim(times[0], times[-1])
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize="small")
     ax.spines[["top", "right"]].set_visible(False)
     return ax.axvline(times[sample], color="0.4", linestyle=":")
+
+
+def courses_of_sources(scene: Scene) -> Figure:
+    """Draw the time courses alone."""
+    figure = new_figure(WIDTH, 2.4, managed=False)
+    draw_courses(figure.subplots(), scene, 0).remove()
+    return figure
 
 
 def best_canvas(anatomy: Anatomy, values: np.ndarray, view: str | None) -> Canvas:

@@ -1,15 +1,19 @@
 """The data and what an estimate leaves of them, measured against the noise."""
 
+from collections.abc import Sequence
 from itertools import compress
 
 import mne
 import numpy as np
+from scipy.linalg import orth
 
-from ..sensors.channels import ELECTRODES, MEG
+from ..results.outside import OutsideSource
+from ..sensors.channels import ELECTRODES, MEG, positions_of
 from ..sensors.noise import MIN_BASELINE, estimate_noise
 from ..sensors.recording import Recording
 from ..sensors.whitening import make_sensors
 from ..solver.diagnostics import CAUSES
+from ..sources.space import Sources
 
 WINDOW = 0.1  # s. A response lasts about this long, so a missed one is not averaged away.
 # Slow noise in real averages reaches 4 to 5 times the baseline's power, so only more is a miss.
@@ -22,7 +26,11 @@ class Misfit:
     """Holds ``data`` and ``fit``, referenced and projected alike, and the whitened residual."""
 
     def __init__(
-        self, evoked: mne.Evoked, residual: mne.Evoked, noise_cov: mne.Covariance | None
+        self,
+        evoked: mne.Evoked,
+        residual: mne.Evoked,
+        noise_cov: mne.Covariance | None,
+        forward: mne.Forward | None = None,
     ) -> None:
         if not isinstance(evoked, mne.Evoked) or not isinstance(residual, mne.Evoked):
             raise TypeError("evoked and residual must be mne.Evoked; see return_residual=True.")
@@ -31,13 +39,16 @@ class Misfit:
         if (evoked.first, evoked.last) != (residual.first, residual.last):
             raise ValueError("evoked and residual differ in their times. Crop both alike.")
         names = _fitted_channels(evoked, residual, noise_cov)
+        if forward is not None:
+            names = [name for name in names if name in forward.ch_names]
         with mne.use_log_level("warning"):
             if noise_cov is None:
-                noise_cov = estimate_noise(Recording(evoked), names)
+                noise_cov = estimate_noise(Recording(evoked), names, _leadfield(forward, names))
             sensors = make_sensors(evoked.info, names, noise_cov, None)
         data, left = evoked.get_data(names), residual.get_data(names)
         whitener = sensors.whitener * np.sqrt(evoked.nave)
-        self.times, self.types = evoked.times, sensors.types
+        self.times, self.types, self.names = evoked.times, sensors.types, names
+        self._whitener = whitener
         self.data, self.fit = sensors.projector @ data, sensors.projector @ (data - left)
         for kind in set(ELECTRODES).intersection(self.types):
             for values in (self.data, self.fit):
@@ -46,14 +57,27 @@ class Misfit:
         self.data_power = np.mean((whitener @ data) ** 2, axis=0)
         self.residual_power = np.mean(self.white**2, axis=0)
 
-    def complaint(self) -> str | None:
+    def _unnamed_power(self, outside: Sequence[OutsideSource]) -> np.ndarray:
+        """Give the residual's power less the topographies of what is known not to be cortex."""
+        if not outside:
+            return self.residual_power
+        topographies = [
+            self._whitener[:, self.names.index(each.name)]
+            if each.name in self.names
+            else self.white[:, abs(self.times - each.peak_time).argmin()]
+            for each in outside
+        ]
+        basis = orth(np.transpose(topographies))
+        return np.mean((self.white - basis @ (basis.T @ self.white)) ** 2, axis=0)
+
+    def complaint(self, outside: Sequence[OutsideSource] = ()) -> str | None:
         """Say where the fit is poor, if it is: far above the noise, and much of the signal."""
         baseline = self.data_power[self.times < 0]
         noise = max(baseline.mean(), 1) if len(baseline) >= MIN_BASELINE else 1
         window = np.ones(np.sum(self.times < self.times[0] + WINDOW))
         data, left = (
             np.convolve(power, window / len(window), "valid")
-            for power in (self.data_power, self.residual_power)
+            for power in (self.data_power, self._unnamed_power(outside))
         )
         excess = np.where(left > POOR_SHARE * data, left / noise, 0)
         if excess.max() <= POOR_POWER:
@@ -64,6 +88,13 @@ class Misfit:
             f"{self.times[start + len(window) - 1]:.2f} s the residual has {excess.max():.0f} "
             f"times the power of the noise. {CAUSES}"
         )
+
+
+def _leadfield(forward: mne.Forward | None, names: list[str]) -> np.ndarray | None:
+    if forward is None:
+        return None
+    rows = positions_of(names, forward["sol"]["row_names"])
+    return Sources.from_forward(forward, "auto", None).gain(forward, rows)
 
 
 def _fitted_channels(

@@ -43,7 +43,7 @@ def save_movie(
     forward : mne.Forward
         The forward solution that it was made with.
     posterior : Posterior | None
-        If given, each source's probable region and radius are outlined as it moves.
+        If given, each source is numbered, and its credible region shaded, as it moves.
     view : str | None
         As in :func:`plot_snapshots`.
     n_frames : int
@@ -72,8 +72,7 @@ def save_movie(
     frames = []
     for sample in np.unique(np.linspace(0, len(scene.times) - 1, n_frames).round().astype(int)):
         ax.clear()
-        canvas.paint(ax, size[:, sample], peak)
-        canvas.mark(ax, scene, sample)
+        canvas.show(ax, scene, sample, peak)
         ax.set_title(f"{canvas.title}, {scene.when(sample)}".rstrip(", "))
         cursor.set_xdata([abscissa(scene)[1][sample]] * 2)
         screen.draw()

@@ -26,7 +26,12 @@ INK = 16  # Lines' worth of black that a butterfly plot shares out, so that it s
 
 
 def plot_fit(
-    evoked: mne.Evoked, residual: mne.Evoked, noise_cov: mne.Covariance | None, *, show: bool = True
+    evoked: mne.Evoked,
+    residual: mne.Evoked,
+    noise_cov: mne.Covariance | None,
+    *,
+    forward: mne.Forward | None = None,
+    show: bool = True,
 ) -> Figure:
     """Draw the data beside the fit, above the whitened residual and its power.
 
@@ -39,7 +44,9 @@ def plot_fit(
     residual : mne.Evoked
         What ``return_residual=True`` gave.
     noise_cov : mne.Covariance | None
-        The one that the solver was given. None estimates it as the solver does.
+        The one that the solver was given. None estimates it from the baseline.
+    forward : mne.Forward | None
+        Without a covariance, give it to whiten exactly as the solver did.
     show : bool
         Whether to show the figure.
 
@@ -48,7 +55,7 @@ def plot_fit(
     figure : matplotlib.figure.Figure
         The figure.
     """
-    return shown(fit_figure(Misfit(evoked, residual, noise_cov), managed=True), show)
+    return shown(fit_figure(Misfit(evoked, residual, noise_cov, forward), managed=True), show)
 
 
 def fit_figure(misfit: Misfit, managed: bool) -> Figure:
@@ -60,7 +67,7 @@ def fit_figure(misfit: Misfit, managed: bool) -> Figure:
         name, unit, scale = UNITS[kind]
         right.sharey(left)
         for ax, title, values in ((left, "data", misfit.data), (right, "fit", misfit.fit)):
-            _butterfly(ax, times, scale * values[misfit.types == kind])
+            butterfly(ax, times, scale * values[misfit.types == kind])
             ax.set(title=f"{name}: {title}", ylabel=unit)
     _draw_residual(grid[-1, 0], grid[-1, 1], times, misfit)
     for ax in grid.flat:
@@ -68,12 +75,13 @@ def fit_figure(misfit: Misfit, managed: bool) -> Figure:
     return figure
 
 
-def _butterfly(ax: Axes, times: np.ndarray, values: np.ndarray) -> None:
+def butterfly(ax: Axes, times: np.ndarray, values: np.ndarray) -> None:
+    """Draw a line for each channel."""
     ax.plot(times, values.T, color="k", linewidth=0.5, alpha=min(INK / len(values), 1))
 
 
 def _draw_residual(left: Axes, right: Axes, times: np.ndarray, misfit: Misfit) -> None:
-    _butterfly(left, times, misfit.white)
+    butterfly(left, times, misfit.white)
     for sign in (-1, 1):
         left.axhline(sign * NOISE_BAND, color="C3", linestyle="--", linewidth=1)
     left.set(title="Whitened residual, with 95% of noise", ylabel="Noise SDs")
@@ -85,7 +93,7 @@ def _draw_residual(left: Axes, right: Axes, times: np.ndarray, misfit: Misfit) -
 
 
 def plot_convergence(posterior: Posterior, *, show: bool = True) -> Figure:
-    """Draw how much each iteration of EP would have changed the estimate, undamped.
+    """Draw how much each iteration of expectation propagation changed the posterior.
 
     Parameters
     ----------
@@ -107,7 +115,7 @@ def convergence_figure(posterior: Posterior, managed: bool) -> Figure:
     figure, trace = new_figure(5.5, 3, managed), np.array(posterior.trace)
     ax = figure.subplots()
     ax.plot(np.arange(len(trace)) + 1, 100 * trace, "o-", color=OUTLINE, markersize=4)
-    ax.set(xlabel="Iteration", ylabel="Change in the estimate (%)", title=convergence(posterior))
+    ax.set(xlabel="Iteration", ylabel="Change (%)", title=convergence(posterior))
     if np.any(np.isfinite(trace) & (trace > 0)):  # Silent data change by exactly nothing.
         ax.set_yscale("log")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -243,6 +243,11 @@ def _noise(
     notes.append(
         "The reference is white sensor noise, at the power of the recording's median pattern."
     )
+    return white_noise(cov, kinds)
+
+
+def white_noise(cov: mne.Covariance, kinds: np.ndarray) -> mne.Covariance:
+    """Give sensor noise at the power of a covariance's median pattern."""
     variances = np.zeros(len(kinds))
     for kind in set(kinds):
         if len(values := _strengths(cov, kinds, (kind,))):

@@ -1,6 +1,12 @@
 """One recording's estimates and tables, as files."""
 
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
+
+import mne
+from matplotlib import rc_context
+from matplotlib.figure import Figure
 
 from ...results.courses import region_powers, write_courses, write_powers
 from ...results.table import tabulate, write_tables
@@ -10,12 +16,38 @@ from .writing import save_estimate
 
 ESTIMATES = ("estimate", "versus", "difference")  # Only the first without --versus.
 TABLE, COURSES, REPORT = "sources.csv", "regions.csv", "report.html"
+OPERATOR, FORWARD = "estimate-inv.fif", "estimate-fwd.fif"
+POSTERIOR, FIGURES = "-hgpss.h5", ("-figure.pdf", "-figure.png")  # Each follows a stem.
+PRINT_DPI = 300
+
+
+def write_figures(stems: Iterable[str], figures: Iterable[Figure], folder: Path) -> None:
+    """Write each figure for print."""
+    # Journals refuse matplotlib's default, Type 3 fonts.
+    with rc_context({"pdf.fonttype": 42}):
+        for stem, figure in zip(stems, figures, strict=False):
+            for ending in FIGURES:
+                figure.savefig(folder / (stem + ending), dpi=PRINT_DPI)
+                figure.set_layout_engine("none")  # It is laid out, which takes long.
+
+
+def write_model(inverse: Any, forward: mne.Forward, folder: Path) -> None:
+    """Write the learned inverse operator, and the forward solution that everything rests on."""
+    mne.minimum_norm.write_inverse_operator(folder / OPERATOR, inverse)
+    mne.write_forward_solution(folder / FORWARD, forward)
+
+
+def power_stems(changes: Changes) -> list[str]:
+    """Name the files of each map."""
+    return list(changes.scenes if len(changes.scenes) > 1 else ESTIMATES[:1])
 
 
 def write_changes(changes: Changes, name: str, folder: Path, versus: bool) -> None:
     """Write the maps and the tables of band power, whose rows begin with ``name``."""
     save_estimate(changes.net.stc, folder / "estimate")
     save_estimate(changes.probability, folder / "probability")
+    for stem, posterior in zip(power_stems(changes), changes.posteriors.values(), strict=True):
+        posterior.save(folder / (stem + POSTERIOR))
     if versus:
         save_estimate(changes.net.stc, folder / "difference")
     scenes = {f"{name}: {key}": scene for key, scene in changes.scenes.items()}
@@ -32,6 +64,8 @@ def write_findings(findings: Findings, name: str, folder: Path) -> None:
     for stem, scene in zip(ESTIMATES, findings.scenes.values(), strict=False):
         save_estimate(scene.stc, folder / stem)
     save_estimate(findings.posterior.probability, folder / "probability")
+    for stem, (posterior, _) in zip(ESTIMATES, findings.fits.values(), strict=False):
+        posterior.save(folder / (stem + POSTERIOR))
     names = [name if key == UNNAMED else f"{name}: {key}" for key in findings.scenes]
     tables, courses = map(tabulate, findings.scenes.values()), findings.courses.values()
     write_tables(folder / TABLE, dict(zip(names, tables, strict=True)))

@@ -9,6 +9,7 @@ import mne
 import numpy as np
 
 from ..._notes import caution, split_warnings
+from ...ep.prior import Prior
 from ...files.settings import Settings
 from ...inverse.group import Group
 from ...results.courses import region_courses
@@ -48,8 +49,9 @@ def write_study(
     }
     report = mne.Report(title=f"{given['data set'].resolve().name}: {given['task']}")
     page.write_group(report, "The group", cohort.warnings, parts)
-    text = methods(cohort, given["task"], "derivatives" in given, settings, contrast)
-    _add_methods(report, text, given, group)
+    priors = [(own[0] if isinstance(own, list) else own).prior for own in group.posteriors]
+    text = methods(cohort, given["task"], "derivatives" in given, settings, contrast, priors[0])
+    _add_methods(report, text, given, priors)
     page.write_people(report)
     report.save(folder / REPORT, open_browser=False)
     summary = [headline(page.anatomy, page.sources, len(cohort.people))]
@@ -91,8 +93,9 @@ def _write(
     return page, contrast
 
 
-def _add_methods(report: mne.Report, text: str, settings: dict[str, Any], group: Group) -> None:
-    priors = [(own[0] if isinstance(own, list) else own).prior for own in group.posteriors]
+def _add_methods(
+    report: mne.Report, text: str, settings: dict[str, Any], priors: list[Prior]
+) -> None:
     learned = [name for name, value in asdict(priors[0]).items() if isinstance(value, float)]
     medians: dict[str, Any] = {k: median(getattr(each, k) for each in priors) for k in learned}
     settings = settings | {"prior": "learned for each person; these are the medians"}

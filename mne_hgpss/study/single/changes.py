@@ -14,6 +14,7 @@ from ...results.scene import Scene
 from ...results.units import POWER
 from ...sensors.channels import check_head_position
 from ...viz.pages.answer import headline
+from ...viz.pages.cautions import outside_notes
 from ...viz.quality import UNITS
 from ..remarks import remarks
 from .findings import frame_notes
@@ -35,6 +36,7 @@ class Changes:
     net: Scene  # Their sum.
     notes: list[str]
     warnings: list[str]
+    outside: list[str]  # What is not cortex, and no warning.
 
     @property
     def probability(self) -> Any:
@@ -109,6 +111,6 @@ def find_changes(comparison: Comparison, subjects_dir: Path | None, anatomy: str
     if falls:
         net = net.showing(net.stc + falls[0].stc)
         net.regions = []  # The rise's would be taken for those of both.
-    return Changes(
-        comparison, scenes, posteriors, net, *split_warnings(dict.fromkeys(notes + frame))
-    )
+    outside, artefacts = split_warnings(outside_notes(posteriors.values()))
+    notes, warnings = split_warnings(dict.fromkeys([*notes, *frame, *artefacts]))
+    return Changes(comparison, scenes, posteriors, net, notes, warnings, outside)

@@ -1,10 +1,9 @@
 """Fit a response, or two with one support, and gather what the files and the report show."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import mne
-import numpy as np
 
 from ..._notes import split_warnings
 from ...files.reading import Response
@@ -12,8 +11,10 @@ from ...inverse.apply import apply_hgpss_inverse
 from ...results.anatomy import Anatomy
 from ...results.courses import Courses, region_courses
 from ...results.posterior import Posterior
-from ...results.scene import Scene
+from ...results.scene import Scene, strongest_of
+from ...results.table.halves import verdicts
 from ...viz.misfit import Misfit
+from ...viz.pages.cautions import outside_notes
 from ..remarks import remarks
 
 UNNAMED = "response"
@@ -29,6 +30,7 @@ class Findings:
     fits: dict[str, tuple[Posterior, Misfit]]
     notes: list[str]
     warnings: list[str]
+    outside: list[str] = field(default_factory=list)  # What is not cortex, and no warning.
 
     @property
     def posterior(self) -> Posterior:
@@ -47,36 +49,45 @@ def find(response: Response, subjects_dir: Path | None, anatomy: str = "auto") -
     """Localise a response, and the one that it is compared with. Nothing is printed."""
     forward, noise_cov = response.forward, response.noise_cov
     frame = frame_notes(forward, subjects_dir)
-    evokeds = [each for each in (response.evoked, response.versus) if each is not None]
-    joint = len(evokeds) > 1
+    evokeds = response.evokeds
     with remarks() as said:
-        results = apply_hgpss_inverse(
-            evokeds if joint else evokeds[0],
-            forward,
-            noise_cov,
-            anatomy=anatomy,
-            return_residual=True,
-            return_posterior=True,
-            joint=joint,
-        )
-    stcs, residuals, posteriors = results if joint else ([each] for each in results)
-    notes, warnings = split_warnings([*said, *frame])
+        stcs, residuals, posteriors = _fit(evokeds, response, anatomy)
+    outside, artefacts = split_warnings(outside_notes(posteriors))
+    notes, warnings = split_warnings([*said, *frame, *artefacts])
     names = [evoked.comment or UNNAMED for evoked in evokeds]
     if len(set(names)) < len(names):
         names = [
             f"{name} ({place})" for name, place in zip(names, ("first", "second"), strict=True)
         ]
     fits = {
-        name: (posterior, Misfit(evoked, residual, noise_cov))
+        name: (posterior, Misfit(evoked, residual, noise_cov, forward))
         for name, posterior, evoked, residual in zip(
             names, posteriors, evokeds, residuals, strict=True
         )
     }
-    first, last, stronger = stcs[0], stcs[-1], stcs[0].copy()
-    stronger.data = np.where(abs(first.data) >= abs(last.data), first.data, last.data)
-    scene = Scene(stronger, forward, posteriors[0], subjects_dir)
-    if joint:
-        names, stcs = [*names, " minus ".join(names)], [*stcs, first - last]
+    scene = Scene(strongest_of(stcs), forward, posteriors[0], subjects_dir)
+    if response.halves and scene.regions:
+        with remarks():  # They would repeat what the whole has said.
+            halves = [_fit(half, response, anatomy) for half in response.halves]
+        odd, even = (Scene(strongest_of(h[0]), forward, h[2][0], subjects_dir) for h in halves)
+        scene.halves = verdicts(scene, odd, even)
+    if len(stcs) > 1:
+        names, stcs = [*names, " minus ".join(names)], [*stcs, stcs[0] - stcs[1]]
     scenes = dict(zip(names, map(scene.showing, stcs), strict=True))
     courses = dict(zip(names, region_courses(scene, stcs), strict=True))
-    return Findings(scene, scenes, courses, fits, notes, warnings)
+    return Findings(scene, scenes, courses, fits, notes, warnings, outside)
+
+
+def _fit(evokeds: list[mne.Evoked], response: Response, anatomy: str) -> list[list]:
+    """Give the conditions' estimates, residuals and posteriors."""
+    joint = len(evokeds) > 1
+    results = apply_hgpss_inverse(
+        evokeds if joint else evokeds[0],
+        response.forward,
+        response.noise_cov,
+        anatomy=anatomy,
+        return_residual=True,
+        return_posterior=True,
+        joint=joint,
+    )
+    return [each if joint else [each] for each in results]

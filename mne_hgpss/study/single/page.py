@@ -1,78 +1,101 @@
 """The reports of ``localize``: the answer, then each condition, then how it was reached."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
+from matplotlib.figure import Figure
 
+from ...ep.prior import Prior
 from ...results.courses import region_powers
 from ...viz.canvas import FADE
+from ...viz.erp.figure import PRINT_WIDTH, main_figure
+from ...viz.erp.waveforms import Waveforms, latencies
 from ...viz.figures import overview
-from ...viz.pages.answer import answer, contrast, reading, summary
-from ...viz.pages.parts import add_section, alerts, image, paragraph, provenance
-from ...viz.pages.report import brains, electrodes, fit, table
+from ...viz.pages.answer import answer, contrast, headline, reading, summary
+from ...viz.pages.parts import add_section, image, paragraph, provenance
+from ...viz.pages.report import courses, electrodes, fit, opening, peaks, table
 from ...viz.spectrum import powers_figure, spectrum_figure
 from ...viz.traces import courses_figure, likely_regions
 from .changes import Changes
 from .findings import Findings
 
-COURSES = "The regions in which the sources most likely lie; regions.csv has them all."
+COURSES = (
+    "The signed current, summed over each whole region of the atlas, and so not a source's "
+    "amplitude. These are the sources' likeliest regions; regions.csv has them all."
+)
 POWERS = "The regions with the most, summed over their sources; regions.csv has them all."
 SPECTRUM = "The mean over the channels, with the band shaded. EEG is on the average reference."
 
 
+class Account(NamedTuple):
+    """How a result was reached."""
+
+    assumptions: Sequence[str]
+    doubts: Sequence[str]  # The warnings from before the fit.
+    settings: Mapping[str, Any]
+    methods: str  # HTML
+
+
 def make_report(
-    title: str,
-    findings: Findings,
-    assumptions: Sequence[str],
-    doubts: Sequence[str],
-    settings: Mapping[str, Any],
-) -> mne.Report:
-    """Lay out the findings. ``doubts`` are the warnings from before the fit."""
+    title: str, findings: Findings, account: Account, at: Sequence[float] | None
+) -> tuple[mne.Report, dict[str, Figure]]:
+    """Lay out the findings at these latencies, and give each condition's main figure too."""
     report, scene, scenes = mne.Report(title=title), findings.scene, findings.scenes
-    opening = {"Sources": alerts([*findings.warnings, *doubts]) + answer(scene, len(scenes) == 1)}
-    if len(scenes) == 1:
-        ((name, (posterior, misfit)),) = findings.fits.items()
-        opening |= {"Brains": brains(scene, misfit), "Regions": _courses(findings)}
-        add_section(report, name, opening | {"Table": table(scene), "Fit": fit(posterior, misfit)})
+    waves = [Waveforms.of(misfit) for _, misfit in findings.fits.values()]
+    samples, alone = latencies(waves, scene.times, at), len(scenes) == 1
+    waves += [] if alone else [waves[0].minus(waves[1])]
+    figures = {
+        name: main_figure(each, own, samples)
+        for (name, each), own in zip(scenes.items(), waves, strict=True)
+    }
+    warnings = [*findings.warnings, *account.doubts]
+    lead = opening(warnings, [headline(scene, sizes=alone)], findings.outside)
+    pictures = {name: peaks(figures[name], each, samples) for name, each in scenes.items()}
+    if alone:
+        ((name, fitted),) = findings.fits.items()
+        parts = {"Peaks": lead + pictures[name], "Sources": answer(scene) + courses(scene)}
+        parts |= {"Regions": _courses(findings), "Table": table(scene), "Fit": fit(*fitted)}
+        add_section(report, name, parts)
     else:
-        opening |= {"Contrast": contrast(scenes), "Regions": _courses(findings)}
-        add_section(report, " versus ".join(findings.fits), opening)
+        parts = {f"Peaks: {name}": picture for name, picture in pictures.items()}
+        first = next(iter(parts))
+        parts[first] = lead + parts[first]
+        parts |= {"Sources": answer(scene, False), "Contrast": contrast(scenes)}
+        add_section(report, " versus ".join(findings.fits), parts | {"Regions": _courses(findings)})
         for name, each in scenes.items():
-            fitted = findings.fits.get(name)
-            parts = {"Brains": brains(each, fitted and fitted[1]), "Table": table(each)}
-            add_section(report, name, parts | {"Fit": fit(*fitted) if fitted else ""})
-    ending = provenance([*assumptions, *findings.notes], settings, findings.posterior.prior)
-    add_section(report, "How it was done", {"Electrodes": electrodes(scene.forward), **ending})
-    return report
+            quality = fit(*findings.fits[name]) if name in findings.fits else ""
+            add_section(report, name, {"Table": table(each) + courses(each), "Fit": quality})
+    _end(report, account, findings.notes, findings.posterior.prior, scene.forward)
+    return report, figures
 
 
 def make_power_report(
-    title: str,
-    changes: Changes,
-    assumptions: Sequence[str],
-    doubts: Sequence[str],
-    settings: Mapping[str, Any],
-) -> mne.Report:
-    """Lay out band power: rises and falls together, and then each in full."""
+    title: str, changes: Changes, account: Account
+) -> tuple[mne.Report, dict[str, Figure]]:
+    """Lay out band power: rises and falls together, and then each in full. Give the brains too."""
     report, scenes, net = mne.Report(title=title), changes.scenes, changes.net
     comparison = changes.comparison
-    opening = alerts([*changes.warnings, *doubts])
-    opening += "".join(paragraph(line, "lead") for line in changes.headlines)
-    opening += "".join(
+    lead = opening([*changes.warnings, *account.doubts], changes.headlines, changes.outside)
+    lead += "".join(
         summary(scene, changes.noun(name).capitalize()) for name, scene in scenes.items()
     )
-    opening += reading(scenes.values())
     # Chance alone would fill a colour scale of its own.
-    peaks = {name: 0 if scene.regions else net.size.max() for name, scene in scenes.items()}
-    pictures = (
-        image(overview(scene, 0, False, changes.title(name), peaks[name]), changes.title(name))
+    least = {name: 0 if scene.regions else net.size.max() for name, scene in scenes.items()}
+    figures = {
+        name: overview(scene, 0, False, changes.title(name), least[name])
         for name, scene in scenes.items()
-        if scene.size.max() > FADE[0] * peaks[name]  # Else it would be blank.
+    }
+    for figure in figures.values():
+        figure.set_size_inches(figure.get_size_inches() * PRINT_WIDTH / figure.get_figwidth())
+    pictures = (
+        image(figures[name], changes.title(name), fill=True)
+        for name, scene in scenes.items()
+        if scene.size.max() > FADE[0] * least[name]  # Else it would be blank.
     )
     spectrum = spectrum_figure(comparison.powers, comparison.kinds, comparison.band)
     parts = {
-        "Sources": opening,
+        "Sources": lead + reading(scenes.values()),
         "Brains": "".join(pictures),
         "Spectrum": paragraph(SPECTRUM) + image(spectrum, "The spectrum"),
     }
@@ -84,9 +107,16 @@ def make_power_report(
         parts = {"Table": table(scene), "Fit": fit(changes.posteriors[name], None)}
         add_section(report, f"The {changes.noun(name)}s in full", parts)
     prior = next(iter(changes.posteriors.values())).prior
-    ending = provenance([*assumptions, *changes.notes], settings, prior)
-    add_section(report, "How it was done", {"Electrodes": electrodes(net.forward), **ending})
-    return report
+    _end(report, account, changes.notes, prior, net.forward)
+    return report, figures
+
+
+def _end(
+    report: mne.Report, account: Account, notes: list[str], prior: Prior, forward: mne.Forward
+) -> None:
+    parts = {"Methods": account.methods, "Electrodes": electrodes(forward)}
+    ending = provenance([*account.assumptions, *notes], account.settings, prior)
+    add_section(report, "How it was done", parts | ending)
 
 
 def _courses(findings: Findings) -> str:

@@ -1,15 +1,18 @@
 """What a report opens with: which regions, when, and how sure."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from math import isnan
 
 from ...results.scene import Scene
 from ...results.table import Source, html_table, tabulate
+from ...results.table.halves import LAG
 from ...results.units import CURRENT, MILLI, NANO, hertz, milliseconds, rounded
 from .parts import paragraph
 
 MIN_SHARE = 0.05  # Regions with less are summed, or a wide radius would list dozens.
-VAGUE = 0.3  # If no region has this share, to name one would mislead.
+MAX_SHARES = 3  # And so are all but the likeliest few.
+VAGUE = 0.3  # If no region has this share, to name one without a caution would mislead.
 NEAR_EYES = ("lateralorbitofrontal", "medialorbitofrontal", "frontalpole")
 SIDES = {"lh": "left", "rh": "right"}
 # FreeSurfer runs the words of a region's name together.
@@ -31,77 +34,100 @@ EYES = (
     "them, as with ICA, before you take it for the brain's."
 )
 READING = (
-    "Confidence is the chance that a source exists, wherever exactly it lies. Its centre is within "
-    "the radius of its position 95 times in 100, and each region's share is its chance of holding "
-    "that centre. This is research software, and not for clinical decisions."
+    "Confidence is the posterior probability that a source exists, wherever exactly it lies. The "
+    "radius is that of its centre's 95% credible region, and includes the uncertain position of "
+    "the head; the manual's page on accuracy has its measured coverage. The percentages say how "
+    "the credible region divides among the atlas's regions. This is research software, and not "
+    "for clinical decisions."
+)
+HALVES = (
+    "Halves: the odd and the even trials were also fitted, each alone. A half has a source if it "
+    f"has one in that credible region, within {MILLI * LAG:.0f} ms of the peak. A weak source may "
+    "be missed by a half, whose SNR is lower. Agreement shows that a source is repeatable, not "
+    "that the head model is right."
 )
 CONTRAST = (
-    "Each cell is a source's largest size. Both conditions were fitted with one set of sources, so "
-    "they compare fairly, and the confidence is that a source exists in either. A difference "
+    "Each cell is a source's peak amplitude. Both conditions were fitted with one set of sources, "
+    "so they compare fairly, and the confidence is that a source exists in either. A difference "
     "that exceeds both comes from currents of opposite sign. It has had no statistical test."
 )
 
 
-def headline(scene: Scene, noun: str = "source") -> str:
-    """Describe the strongest source in a sentence."""
+def headline(scene: Scene, noun: str = "source", sizes: bool = True) -> str:
+    """Describe the table's first row. Conditions have no peak in common, hence ``sizes``."""
     if not (table := tabulate(scene)):
         return NO_POWER if scene.is_power else NOTHING
     first, peak = table[0], scene.when(scene.sample(None))
     which = f"The one {noun}" if len(table) == 1 else f"The strongest of {len(table)} {noun}s"
-    when = f" peaks at {peak}, and" if peak and len(scene.times) > 1 else ""
-    where = f"is in the {_in_words(first)}"
-    if shares := scene.shares(scene.regions[0]):
-        name, share = next(iter(shares.items()))
-        region, chance = _region_in_words(name), _percent(share)
-        where = f"is most likely in the {region} ({chance})"
-        if share < VAGUE:
-            where = f"is hard to place: its likeliest region, the {region}, has only {chance}"
+    when = f" peaks at {peak}, and" if sizes and peak and len(scene.times) > 1 else ""
+    where = _region_in_words(first.region) if first.region else _in_words(first)
+    vague = max(scene.shares(scene.regions[0]).values(), default=1) < VAGUE
     return (
-        f"{which}{when} {where}. It exists with a confidence of {_percent(first.confidence)}, and "
-        f"is placed to within {MILLI * first.radius:.0f} mm."
+        f"{which}{when} is centred in the {where}. Its confidence is {first.confidence:.2f}, and "
+        f"its 95% credible radius {round(MILLI * first.radius)} mm"
+        f"{', which spans several regions' * vague}."
     )
 
 
 def answer(scene: Scene, sizes: bool = True) -> str:
-    """Give the headline, a line for each source, and how to read them."""
-    return paragraph(headline(scene), "lead") + summary(scene, sizes=sizes) + reading([scene])
+    """Give a line for each source, and how to read them."""
+    return summary(scene, sizes=sizes) + reading([scene])
 
 
 def reading(scenes: Iterable[Scene]) -> str:
     """Say how to read the summaries of these scenes; nothing if they have no source."""
-    found = [
-        name or ""
-        for scene in scenes
-        for region, row in zip(scene.regions, tabulate(scene), strict=True)
-        for name in (row.region, next(iter(scene.shares(region)), None))
-    ]
-    eyes = paragraph(EYES) if any(name.startswith(NEAR_EYES) for name in found) else ""
-    return eyes + paragraph(READING, "small text-muted") if found else ""
+    rows = [row for scene in scenes for row in tabulate(scene)]
+    eyes = any((row.region or "").startswith(NEAR_EYES) for row in rows)
+    keys = [READING] * bool(rows) + [HALVES] * any(row.halves for row in rows)
+    return paragraph(EYES) * eyes + "".join(paragraph(key, "small text-muted") for key in keys)
 
 
 def summary(scene: Scene, noun: str = "Source", sizes: bool = True) -> str:
     """Give a line for each source. An estimate of one sample has no times."""
     if not (table := tabulate(scene)):
         return ""
-    shares = map(scene.shares, scene.regions)
     columns = {
         noun: [str(number + 1) for number in range(len(table))],
-        "Where": [_shares(s) or _in_words(row) for s, row in zip(shares, table, strict=True)],
+        "Centre": [row.region or _in_words(row) for row in table],
     }
     if len(scene.times) > 1 and not scene.is_power:
-        columns["Peak"] = [milliseconds(row.peak_time) for row in table]
+        if sizes:
+            columns["Peak"] = [milliseconds(row.peak_time) for row in table]
         columns["Lasts"] = [_range(milliseconds, row.onset, row.offset) for row in table]
     elif len(scene.times) > 1 and (bands := [row.frequencies for row in table if row.frequencies]):
         columns["Peak"] = [hertz(peak) for _, peak, _ in bands]
         columns["Spans"] = [_range(hertz, low, high) for low, _, high in bands]
-    if sizes:
+    if sizes and scene.is_power:
         _, unit, scale = scene.quantity
-        values = (scale * (row.amplitude if row.power is None else row.power) for row in table)
-        columns["Power" if scene.is_power else "Size"] = [f"{rounded(v)} {unit}" for v in values]
-    columns["Confidence"] = [_percent(row.confidence) for row in table]
-    columns["Radius"] = [f"{MILLI * row.radius:.0f} mm" for row in table]
-    cells = html_table(zip(*columns.values(), strict=True), list(columns))
-    return f'<div class="table-responsive" style="white-space: pre">{cells}</div>'
+        columns["Power"] = [f"{rounded(scale * (row.power or 0), 4)} {unit}" for row in table]
+    elif sizes:
+        columns["Amplitude"] = [_current(row.amplitude) for row in table]
+    columns["Confidence"] = [f"{row.confidence:.2f}" for row in table]
+    columns["Radius"] = [f"{round(MILLI * row.radius)} mm" for row in table]
+    if scene.halves:
+        columns["Halves"] = scene.halves
+    if any(shares := [_shares(scene.shares(region), 1) for region in scene.regions]):
+        columns["Credible region"] = shares
+    return _wide(html_table(zip(*columns.values(), strict=True), list(columns)))
+
+
+def sources_on(scene: Scene, samples: Sequence[int]) -> str:
+    """Give the amplitude of each source at each of these samples, where it is on."""
+    rows = [
+        [number, row.region or _in_words(row), *map(_current, course)]
+        for number, (region, row) in enumerate(zip(scene.regions, tabulate(scene), strict=True), 1)
+        if not all(map(isnan, course := scene.course(region)[list(samples)]))
+    ]
+    header = ["Source", "Centre", *(f"At {scene.when(sample)}" for sample in samples)]
+    return _wide(html_table(rows, header)) if rows else ""
+
+
+def _wide(cells: str) -> str:
+    return f'<div class="table-responsive small" style="white-space: pre">{cells}</div>'
+
+
+def _current(amplitude: float) -> str:
+    return "off" if isnan(amplitude) else f"{NANO * amplitude:.1f} {CURRENT}"
 
 
 def _range(written: Callable[[float], str], first: float, last: float) -> str:
@@ -113,7 +139,7 @@ def contrast(scenes: Mapping[str, Scene]) -> str:
     rows = [
         [
             number,
-            *(f"{NANO * s.amplitude:.1f} {CURRENT} at {milliseconds(s.peak_time)}" for s in row),
+            *(f"{_current(s.amplitude)} at {milliseconds(s.peak_time)}" for s in row),
         ]
         for number, row in enumerate(zip(*map(tabulate, scenes.values()), strict=True), 1)
     ]
@@ -136,14 +162,9 @@ def _region_in_words(region: str) -> str:
     return f"{SIDES[hemi]} {OBSCURE.get(name, f'{words} cortex')}"
 
 
-def _shares(shares: Mapping[str, float]) -> str:
-    listed = {name: share for name, share in shares.items() if share >= MIN_SHARE}
+def _shares(shares: Mapping[str, float], across: int = 2) -> str:
+    listed = {name: s for name, s in list(shares.items())[:MAX_SHARES] if s >= MIN_SHARE}
     cells = [f"{name.replace('unknown-', 'medial wall-')} {s:.0%}" for name, s in listed.items()]
     if listed and (rest := 1 - sum(listed.values())) >= 0.005:
         cells.append(f"elsewhere {rest:.0%}")
-    return ",\n".join(", ".join(cells[k : k + 2]) for k in range(0, len(cells), 2))
-
-
-def _percent(chance: float) -> str:
-    """Never round a chance up to certainty."""
-    return "over 99%" if chance > 0.99 else f"{chance:.0%}"
+    return ",\n".join(", ".join(cells[k : k + across]) for k in range(0, len(cells), across))

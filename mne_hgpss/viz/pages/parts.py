@@ -16,7 +16,7 @@ from ..._version import __version__
 from ...ep.prior import Prior
 from ...results.table import html_table
 
-DPI = 110  # Fills the report's column.
+DPI, PIXELS = 110, 1200  # The latter across the report's column.
 PRIOR_UNITS = {
     **dict.fromkeys(("slab_variance", "background_variance"), "(A·m)²"),
     **dict.fromkeys(("spatial_scale", "temporal_scale", "patch_radii"), "m"),
@@ -43,14 +43,20 @@ def alerts(warnings: Iterable[str]) -> str:
     )
 
 
+def asides(notes: Iterable[str]) -> str:
+    """Set each note in a box that does not alarm."""
+    return "".join(paragraph(text, "border rounded p-2") for text in notes)
+
+
 def bullets(sentences: Iterable[str]) -> str:
     """Set sentences as a list."""
     return f"<ul>{''.join(f'<li>{html.escape(text)}</li>' for text in sentences)}</ul>"
 
 
-def image(figure: Figure, description: str) -> str:
-    """Embed a figure."""
-    figure.savefig(buffer := io.BytesIO(), format="png", dpi=DPI)
+def image(figure: Figure, description: str, fill: bool = False) -> str:
+    """Embed a figure. One of print size must ``fill`` the column to be legible."""
+    dpi = max(DPI, PIXELS / figure.get_figwidth()) if fill else DPI
+    figure.savefig(buffer := io.BytesIO(), format="png", dpi=dpi)
     source = f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
     alt = html.escape(description)
     return f'<img class="img-fluid d-block mx-auto mb-4" alt="{alt}" src="{source}">'

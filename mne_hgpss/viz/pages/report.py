@@ -4,26 +4,34 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import mne
+from matplotlib.figure import Figure
 
-from ...inverse.running import UNEXPLAINED
+from ..._notes import split_warnings
 from ...results.anatomy import Folder
 from ...results.posterior import Posterior
 from ...results.scene import Scene
 from ...results.table import tabulate
-from ...solver.diagnostics import CAUSES
 from ..cap import CAP_CHECK, cap_figure, has_cap
-from ..figures import overview
+from ..erp.figure import main_figure
+from ..erp.waveforms import Waveforms, latencies
+from ..figures import courses_of_sources, overview
 from ..misfit import Misfit
 from ..quality import convergence, convergence_figure, fit_figure
-from .answer import answer
-from .parts import add_section, alerts, image, paragraph, provenance
+from .answer import answer, headline, sources_on
+from .cautions import fit_warnings, outside_notes
+from .parts import add_section, alerts, asides, image, paragraph, provenance
 
-MAX_BRAINS = 4  # Each takes a second to draw and 300 kB.
-SAME_TIME = 0.015  # s. Pictures closer than this would look alike.
+MAX_BRAINS = 3  # Each takes a second to draw and 300 kB.
 COLUMNS = (
-    "Area and {size} are those of a source's probable region at its peak. The probability "
-    "is that of the likeliest single place, so it may be low for a source that surely exists."
+    "The area is that of a source's ROI, where the probability of activity is at least half of "
+    "its highest. The probability is that of the likeliest single place, so it may be low for a "
+    "source that surely exists."
 )
+PEAKS = (
+    "The average on the fitted channels, with EEG on the average reference. Each row has its own "
+    "colour scales. A number marks the centre of a source at that latency."
+)
+COURSES = "Each source's amplitude while it is on. The dot is the peak in the table."
 
 
 def add_to_report(
@@ -40,8 +48,9 @@ def add_to_report(
     settings: Mapping[str, Any] | None = None,
     subjects_dir: Folder = None,
     warnings: Sequence[str] | None = None,
+    times: Sequence[float] | None = None,
 ) -> list[str]:
-    """Add a section with the sources, the brains, the fit, the settings and the versions.
+    """Add a section with the data's peaks, the sources, the fit, the settings and the versions.
 
     No display is needed, and the saved report is one file that needs no network.
 
@@ -71,20 +80,30 @@ def add_to_report(
         As in :func:`plot_estimate`.
     warnings : sequence of str | None
         What to show at the top, such as the warnings that the fit raised. None judges the fit
-        from ``residual`` and ``posterior``.
+        from ``residual`` and ``posterior``. What ``posterior.outside`` holds is shown either way.
+    times : sequence of float | None
+        The latencies to show, in seconds; for power, the numbers of frequencies. None takes the
+        main peaks of the global field power, or for power the sources' peaks.
 
     Returns
     -------
     warnings : list of str
-        Those at the top of the section. Unless given, they say that a clear response is left
-        unexplained, that the fit is poor, or that EP did not converge.
+        Those at the top of the section: that the fit is poor or did not converge, or that the
+        eyes or an electrode contribute to the data.
     """
     scene = Scene(stc, forward, posterior, subjects_dir)
-    misfit = None if scene.is_power else Misfit(evoked, residual, noise_cov)
-    warnings = _warnings(posterior, misfit) if warnings is None else list(warnings)
+    misfit = None if scene.is_power else Misfit(evoked, residual, noise_cov, forward)
+    notes, artefacts = split_warnings(outside_notes([posterior]))
+    warnings = fit_warnings(posterior, misfit) if warnings is None else warnings
+    warnings = list(dict.fromkeys([*warnings, *map(str, artefacts)]))
+    if misfit is None:
+        pictures = brains(scene, times)
+    else:
+        samples = latencies([waves := Waveforms.of(misfit)], scene.times, times)
+        pictures = peaks(main_figure(scene, waves, samples), scene, samples)
     parts = {
-        "Sources": alerts(warnings) + answer(scene),
-        "Brains": brains(scene, misfit),
+        "Peaks": opening(warnings, [headline(scene)], notes) + pictures,
+        "Sources": answer(scene) + courses(scene),
         "Table": table(scene),
         "Fit": fit(posterior, misfit),
         "Electrodes": electrodes(forward),
@@ -93,39 +112,39 @@ def add_to_report(
     return warnings
 
 
-def _warnings(posterior: Posterior, misfit: Misfit | None) -> list[str]:
-    unsettled = (
-        f"{convergence(posterior)}, so the sources may change with more of them. "
-        "Raise max_iter or lower damping in EPOptions."
-    )
-    poor = misfit and misfit.complaint()
-    if posterior.unexplained > UNEXPLAINED:
-        poor = (
-            "A clear response is left unexplained: the estimate misses "
-            f"{posterior.unexplained:.0%} of its power, so do not trust its places. {CAUSES}"
-        )
-    return [text for text in (poor, not posterior.converged and unsettled) if text]
+def opening(warnings: Sequence[str], headlines: Sequence[str], notes: Sequence[str]) -> str:
+    """Give what a report says before its first picture."""
+    return alerts(warnings) + "".join(paragraph(line, "lead") for line in headlines) + asides(notes)
+
+
+def peaks(figure: Figure, scene: Scene, samples: Sequence[int]) -> str:
+    """Show the main figure, and the sources that are on at its latencies."""
+    picture = image(figure, "The waveforms, and the topography and the brain at each peak", True)
+    return picture + paragraph(PEAKS, "small text-muted") + sources_on(scene, samples)
+
+
+def courses(scene: Scene) -> str:
+    """Show the sources over time; nothing if there are none."""
+    if not scene.regions or scene.is_power or len(scene.times) < 2:
+        return ""
+    return image(courses_of_sources(scene), "Time courses") + paragraph(COURSES, "small text-muted")
 
 
 def table(scene: Scene) -> str:
     """Give every column of the table of sources; nothing if it is empty."""
     if not scene.regions:
         return ""
-    size = "power" if scene.is_power else "amplitude"
     cells = tabulate(scene)._repr_html_().replace(" (", "<br>(")  # Units go below their names.
     cells = f'<div class="table-responsive text-nowrap" style="font-size: 78%">{cells}</div>'
-    return cells + paragraph(COLUMNS.format(size=size), "small text-muted")
+    return cells + paragraph(COLUMNS, "small text-muted")
 
 
-def brains(scene: Scene, misfit: Misfit | None = None) -> str:
-    """Show the sources' peaks, and the data's: a broad response may have no probable place."""
-    peaks = [scene.peak_sample(region) for region in scene.regions][: MAX_BRAINS - 1]
-    if misfit is not None:
-        peaks.append(int(abs(scene.times - misfit.times[misfit.data_power.argmax()]).argmin()))
-    samples: list[int] = []
-    for sample in peaks or [scene.sample(None)]:
-        if all(abs(scene.times[samples] - scene.times[sample]) > SAME_TIME):
-            samples.append(sample)
+def brains(scene: Scene, times: Sequence[float] | None) -> str:
+    """Show power at the frequencies of these numbers, or else at the sources' peaks."""
+    own = [scene.peak_sample(region) for region in scene.regions][:MAX_BRAINS]
+    samples = dict.fromkeys(
+        (own or [scene.sample(None)]) if times is None else map(scene.sample, times)
+    )
     return "".join(
         image(overview(scene, sample, managed=False), f"Brains {scene.when(sample)}")
         for sample in samples

@@ -5,23 +5,23 @@ from dataclasses import dataclass
 from typing import Any
 
 import mne
-import numpy as np
 
+from ..._notes import split_warnings
 from ...inverse.group import Group
 from ...results.anatomy import Folder
 from ...results.posterior import Posterior
-from ...results.scene import Scene
+from ...results.scene import Scene, strongest_of
 from ...results.table import tabulate
 from ..figures import overview
 from ..misfit import Misfit
 from ..pages.answer import contrast, headline, summary
-from ..pages.parts import alerts, image, paragraph
-from ..pages.report import _warnings
+from ..pages.cautions import fit_warnings, outside_notes
+from ..pages.parts import alerts, asides, image, paragraph
 from ..quality import fit_figure
 
-QUALITY = ("Trials", "Channels", "Peak over noise", "Explained", "Sources", "Warnings")
+QUALITY = ("Trials", "Channels", "Peak SNR", "Explained", "Sources", "Warnings")
 QUALITY_KEY = (
-    "Peak over noise is the highest power of the whitened average, where noise alone stays near 1 "
+    "Peak SNR is the highest power of the whitened average, where noise alone stays near 1 "
     "to 3. Explained is the share of that average that the estimate predicts, noise included."
 )
 
@@ -36,6 +36,7 @@ class Member:
     fits: dict[str, tuple[Posterior, Misfit]]
     trials: list[float]
     warnings: list[str]
+    outside: list[str]  # What is not cortex, and no warning.
 
     @classmethod
     def of(
@@ -66,19 +67,18 @@ class Member:
         names = [evoked.comment or "response" for evoked in evokeds]
         if len(set(names)) < len(names):
             names = [f"{each} ({k})" for k, each in enumerate(names, 1)]
-        misfits = [Misfit(*pair, noise_cov) for pair in zip(evokeds, residuals, strict=True)]
+        misfits = [
+            Misfit(*pair, noise_cov, forward) for pair in zip(evokeds, residuals, strict=True)
+        ]
         fits = dict(zip(names, zip(posteriors, misfits, strict=True), strict=True))
-        strongest = stcs[0].copy()
-        for stc in stcs[1:]:
-            strongest.data = np.where(
-                abs(strongest.data) >= abs(stc.data), strongest.data, stc.data
-            )
-        scene = Scene(strongest, forward, posteriors[0], subjects_dir)
+        scene = Scene(strongest_of(stcs), forward, posteriors[0], subjects_dir)
         if len(stcs) == 2:
             names, stcs = [*names, " minus ".join(names)], [*stcs, stcs[0] - stcs[1]]
         scenes = dict(zip(names, map(scene.showing, stcs), strict=True))
-        warnings = dict.fromkeys([*(w for fit in fits.values() for w in _warnings(*fit)), *doubts])
-        return cls(name, scene, scenes, fits, [each.nave for each in evokeds], list(warnings))
+        notes, artefacts = split_warnings(outside_notes(posteriors))
+        poor = (text for fit in fits.values() for text in fit_warnings(*fit))
+        warnings = list(dict.fromkeys([*poor, *artefacts, *doubts]))
+        return cls(name, scene, scenes, fits, [each.nave for each in evokeds], warnings, notes)
 
     def quality(self) -> list[object]:
         """Give the cells below ``QUALITY``. Those of several conditions stand side by side."""
@@ -94,12 +94,15 @@ class Member:
 
     def parts(self) -> dict[str, str]:
         """Give the person's sources and the fit of each condition, by their headings."""
-        scene = self.scene
-        sources = alerts(self.warnings) + paragraph(headline(scene)) + summary(scene)
-        if len(self.fits) == 2:
-            sources += contrast(self.scenes)
+        scene, alone = self.scene, len(self.fits) == 1
+        sources = alerts(self.warnings) + paragraph(headline(scene, sizes=alone))
+        sources += asides(self.outside) + summary(scene, sizes=alone)
+        sources += "" if alone else contrast(self.scenes)
         if scene.regions:
-            sources += image(overview(scene, scene.sample(None), managed=False), "The sources")
+            name, first = next(iter(self.scenes.items()))
+            sample = first.sample(None)
+            title = "" if alone else f"{name}, at {first.when(sample)}"
+            sources += image(overview(first, sample, False, title), "The sources")
         fits = (
             paragraph(name, "fw-bold") + image(fit_figure(misfit, managed=False), "Data and fit")
             for name, (_, misfit) in self.fits.items()

@@ -14,10 +14,8 @@ from ...results.scene import nearest_sample
 from ...results.units import MILLI, milliseconds
 from ...solver.sharing import NEAR
 from ...template.subject import N_VERTICES, SUBJECT, template_subjects_dir
-from ..canvas import RADIUS, Canvas, add_colorbar, new_figure, plain, shown
-from ..cortex import best_view, cortex_canvas
-from ..figures import ENDS, MAX_COURSES, SIDES, WIDTH
-from ..slices import slice_canvases
+from ..canvas import Canvas, add_colorbar, new_figure, plain, shown, write_number
+from ..figures import MAX_COURSES, WIDTH, panels
 
 MIN_PEAK = 0.1  # A lower prevalence is no peak.
 MIN_SCALE = 0.5  # The colours reach at least this far, so that a rare source looks rare.
@@ -100,18 +98,11 @@ def prevalence_figure(
     """Make the figure of :func:`plot_prevalence` from (places, times), with these peaks."""
     values = 100 * (shares.max(axis=1) if sample is None else shares[:, sample])
     scale = 100 * max(shares.max(), MIN_SCALE)
-    canvases = []
-    if anatomy.hemispheres:
-        views = (SIDES[0], best_view(anatomy, values, ENDS), SIDES[3], *SIDES[1:3])
-        canvases += [cortex_canvas(anatomy, view) for view in views]
-    slices = slice_canvases(anatomy, values) if anatomy.in_volume.any() else []
-    layout = [[0, 1, 2], [3, 1, 4]] if canvases else []
-    layout += [[len(canvases) + k for k in range(3)]] if slices else []
-    heights = [1.9] * 2 * bool(canvases) + [2.8] * bool(slices)  # inches
+    canvases, layout, heights = panels(anatomy, values)
     figure = new_figure(WIDTH, sum(heights) + 2.6, managed)
     top, bottom = figure.subfigures(2, 1, height_ratios=[sum(heights) + 0.6, 2])
     axes = top.subplot_mosaic(layout, height_ratios=heights)
-    for key, canvas in enumerate(canvases + slices):
+    for key, canvas in enumerate(canvases):
         canvas.paint(axes[key], values, scale)
         axes[key].set_title(canvas.title, fontsize="medium")
         for number, row in enumerate(peaks[:MAX_COURSES], 1):
@@ -131,9 +122,7 @@ def _number(ax: Axes, canvas: Canvas, around: np.ndarray, number: int) -> None:
     if seen.mean() > 0.002:
         left, right, bottom, top = canvas.extent
         y, x = np.median(np.nonzero(seen), axis=1) / seen.shape
-        box = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "edgecolor": RADIUS}
-        place = left + (right - left) * x, bottom + (top - bottom) * y
-        ax.text(*place, str(number), ha="center", va="center", fontsize="small", bbox=box)
+        write_number(ax, left + (right - left) * x, bottom + (top - bottom) * y, number)
 
 
 def _draw_courses(

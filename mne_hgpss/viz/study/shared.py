@@ -9,7 +9,7 @@ from ...results.anatomy import Anatomy
 from ...results.table import html_table
 from ...results.units import MILLI, milliseconds
 from ...solver.sharing import NEAR
-from ..pages.answer import _range, _region_in_words, _shares
+from ..pages.answer import _range, _region_in_words, _shares, _wide
 from ..pages.parts import paragraph
 from .prevalence import find_peaks
 
@@ -88,13 +88,12 @@ def headline(anatomy: Anatomy, sources: Sequence[Shared], n_people: int) -> str:
         return NOTHING
     first = sources[0]
     which = f"The most prevalent of the group's {len(sources)} sources"
-    names = dict.fromkeys([*list(first.shares)[:1], *filter(None, [region_of(anatomy, first)])])
-    where = " or ".join(map(_region_in_words, names)).replace(" cortex or ", " or ")
-    place = f"the {where}" if where else f"({_position(anatomy, first)}) mm"
+    region = region_of(anatomy, first)
+    place = f"the {_region_in_words(region)}" if region else f"({_position(anatomy, first)}) mm"
     return (
-        f"{which if sources[1:] else 'The one source of the group'} is in or near {place}, and "
+        f"{which if sources[1:] else 'The one source of the group'} is centred in or near {place}, and "
         f"peaks at {milliseconds(first.peak_time)}. It is found in {len(first.people)} of "
-        f"{n_people} people, typically to within {MILLI * first.radius:.0f} mm."
+        f"{n_people} people, with a median radius of {MILLI * first.radius:.0f} mm."
     )
 
 
@@ -103,21 +102,22 @@ def answer(anatomy: Anatomy, sources: Sequence[Shared], n_people: int) -> str:
     lead = paragraph(headline(anatomy, sources, n_people), "lead")
     if not sources:
         return lead
-    header = ["Source", "Where", f"{anatomy.coordinates[0]} (mm)", "Peak", "Lasts"]
+    header = ["Source", "Centre", f"{anatomy.coordinates[0]} (mm)", "Peak", "Lasts"]
     rows = [
         [
             number,
-            _shares(each.shares),
+            region_of(anatomy, each) or "",
             _position(anatomy, each),
             milliseconds(each.peak_time),
             _range(milliseconds, each.onset, each.offset),
             f"{len(each.people)} of {n_people}",
             f"{each.prevalence:.0%}",
+            _shares(each.shares, 1),
         ]
         for number, each in enumerate(sources, 1)
     ]
-    cells = html_table(rows, [*header, "People", "Prevalence"])
-    return lead + f'<div class="table-responsive" style="white-space: pre">{cells}</div>'
+    cells = html_table(rows, [*header, "People", "Prevalence", "Credible regions"])
+    return lead + _wide(cells)
 
 
 def region_of(anatomy: Anatomy, source: Shared) -> str | None:

@@ -93,7 +93,8 @@ class StudyPage:
         """Take in the next person."""
         scene, nearest = member.scene, self._nearest[len(self._sections)]
         for region in scene.regions:
-            row, radius, _ = scene.place(region, peak := scene.peak_sample(region))
+            row, radius, _ = scene.home(region)
+            peak = scene.peak_sample(region)
             times = self._times[[region.samples.min(), peak, region.samples.max()]]
             self._owns.append(Own(member.name, nearest[row], radius, *times))
         self._quality[member.name] = member.quality()

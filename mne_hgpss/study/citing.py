@@ -1,0 +1,98 @@
+"""What the methods paragraphs of ``localize`` and ``group`` share: the model, and its sources."""
+
+from collections.abc import Iterable
+from importlib.metadata import version
+
+import mne
+
+from .._version import __version__
+from ..ep.prior import Prior
+from ..files.artefacts.rejection import LIMITS, OUTLIER, UNITS
+from ..files.settings import Settings
+from ..results.units import MILLI, milliseconds
+from ..viz.pages.parts import bullets, paragraph
+
+REFERENCES = {
+    "Desikan et al., 2006": "An automated labeling system for subdividing the human cerebral "
+    "cortex on MRI scans into gyral based regions of interest. NeuroImage 31, 968-980.",
+    "Gramfort et al., 2013": "MEG and EEG data analysis with MNE-Python. Frontiers in "
+    "Neuroscience 7, 267.",
+    "Kuzin et al., 2018": "Spatio-temporal structured sparse regression with hierarchical Gaussian "
+    "process priors. IEEE Transactions on Signal Processing. arXiv:1807.05561.",
+    "Maris and Oostenveld, 2007": "Nonparametric statistical testing of EEG- and MEG-data. Journal "
+    "of Neuroscience Methods 164, 177-190.",
+}
+ATLAS = "Regions are those of the Desikan-Killiany atlas (Desikan et al., 2006)."
+
+
+def cited(sentences: Iterable[str]) -> str:
+    """Set a paragraph above the references that it cites."""
+    text = " ".join(sentences)
+    return paragraph(text) + bullets(
+        f"{k}. {title}" for k, title in REFERENCES.items() if k in text
+    )
+
+
+def software() -> str:
+    """Say what read the data."""
+    return f"The data were read with MNE-Python {version('mne')} (Gramfort et al., 2013)."
+
+
+def sensors(kinds: Iterable[str]) -> str:
+    """Name the modalities of these types of channel."""
+    names = {"eeg": "EEG", "mag": "MEG", "grad": "MEG"}
+    return " and ".join(dict.fromkeys(names.get(kind, "intracranial EEG") for kind in kinds))
+
+
+def baseline(settings: Settings) -> str:
+    """Name the span that shows the noise."""
+    if settings.baseline is None:
+        return "the time before the event"
+    return " to ".join(map(milliseconds, settings.baseline))
+
+
+def rejection(kinds: list[str], settings: Settings) -> str:
+    """Say by which rule trials were rejected."""
+    if settings.reject == 0:
+        return "No trial was rejected by its size."
+    if settings.reject is not None:
+        return f"Trials over {settings.reject:g} µV peak to peak were rejected."
+    limits = " or ".join(f"{LIMITS[kind] / UNITS[kind][0]:.0f} {UNITS[kind][1]}" for kind in kinds)
+    return f"Trials over {limits} peak to peak " + (
+        f"and {OUTLIER} times the median, in the baseline or as a departure from the median "
+        "trial's shape, were rejected."
+        if settings.baseline
+        else "were rejected, with the limit raised where it would have left fewer than half."
+    )
+
+
+def template(forward: mne.Forward, kinds: Iterable[str]) -> str:
+    """Describe the template head, as the end of a sentence."""
+    kinds = set(kinds)
+    heads = ["three layers for EEG, which was referenced to the average"] * ("eeg" in kinds)
+    heads += ["one layer for MEG, scaled to the digitised head"] * bool(kinds - {"eeg"})
+    return (
+        f"the template fsaverage, with {forward['nsource']:,} cortical sources and a "
+        f"boundary-element model ({'; '.join(heads)})."
+    )
+
+
+def model(prior: Prior, forward: mne.Forward, power: bool = False) -> list[str]:
+    """Describe the model and its inference."""
+    length = 2 * MILLI * (prior.frame_length or 0)  # That field is the hop.
+    explained = f"In half-overlapping frames of {length:g} ms, the data were"
+    if power:
+        explained = "The excess of the band's covariance over its reference was"
+    patches, rivals = "a cortical patch or a mirrored pair of patches", "ocular, deep"
+    if forward["src"].kind != "surface":  # It has deep sources of its own.
+        patches, rivals = "a patch of the source space", "ocular"
+    linked = "" if power else "Frames were linked by a two-level Gaussian process. "
+    return [
+        f"Sources were estimated with mne-hgpss {__version__}, which extends the hierarchical "
+        "spike-and-slab model (Kuzin et al., 2018).",
+        f"{explained} explained by a few sources, each {patches}, with Gaussian amplitudes that "
+        f"were integrated out. The model allowed for leadfield error, and the sources competed "
+        f"with {rivals} and single-channel topographies.",
+        f"{linked}Inference was by expectation propagation, and the estimate is the posterior "
+        "mean.",
+    ]

@@ -1,0 +1,1 @@
+"""A response as ERP researchers see it: waveforms, peaks and topographies."""

@@ -1,0 +1,42 @@
+"""What a reader must know before trusting a fit."""
+
+from collections.abc import Iterable
+
+from ..._notes import Note
+from ...inverse.running import UNEXPLAINED
+from ...results.outside import OutsideSource, advice
+from ...results.posterior import Posterior
+from ...solver.diagnostics import CAUSES
+from ..misfit import Misfit
+from ..quality import convergence
+
+SURE = 0.9  # Confidence from which an artefact is a warning. A deep source is no artefact.
+
+
+def outside_notes(posteriors: Iterable[Posterior]) -> list[Note]:
+    """Say what the data hold that is not cortex, once for all conditions."""
+    found: dict[tuple, tuple[OutsideSource, bool]] = {}
+    for posterior in posteriors:
+        for each in posterior.outside:
+            key = each.kind, each.name
+            if key not in found or each.confidence > found[key][0].confidence:
+                found[key] = each, posterior.frequencies is not None
+    return [
+        Note(advice(each, is_power), each.kind != "deep" and each.confidence >= SURE)
+        for each, is_power in found.values()
+    ]
+
+
+def fit_warnings(posterior: Posterior, misfit: Misfit | None) -> list[str]:
+    """Say if the fit is poor, or did not converge."""
+    unsettled = (
+        f"{convergence(posterior)}, so the sources may change with more of them. "
+        "Raise max_iter in EPOptions."
+    )
+    poor = misfit and misfit.complaint(posterior.outside)
+    if posterior.unexplained > UNEXPLAINED:
+        poor = (
+            "A clear response is left unexplained: the estimate misses "
+            f"{posterior.unexplained:.0%} of its power, so do not trust its places. {CAUSES}"
+        )
+    return [text for text in (poor, not posterior.converged and unsettled) if text]
