@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from .._version import __version__
-from ..files.settings import Settings
+from ..files.settings import Options
 from .group import add_group, run_group
 
 FAILED, MISUSED, INTERRUPTED = 1, 2, 130  # Exit statuses, as shells expect them.
@@ -51,7 +51,7 @@ def _run(arguments: argparse.Namespace) -> None:
     if arguments.command == "group":
         run_group(arguments)
         return
-    settings = Settings.among(vars(arguments))
+    settings = Options.among(vars(arguments))
     head = arguments.subjects_dir, arguments.anatomy
     localize(arguments.file, arguments.out, settings, *head, arguments.at)
 

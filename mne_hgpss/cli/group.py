@@ -6,7 +6,7 @@ from pathlib import Path
 import mne
 
 from .._notes import is_warning
-from ..files.settings import Settings
+from ..files.settings import Options
 
 
 def add_group(parser: argparse.ArgumentParser) -> None:
@@ -31,7 +31,7 @@ def run_group(given: argparse.Namespace) -> None:
     from ..study.people.dataset import Scope
     from ..study.pipeline import run_study
 
-    scope, settings = Scope.among(given.root, vars(given)), Settings.among(vars(given))
+    scope, settings = Scope.among(given.root, vars(given)), Options.among(vars(given))
     with mne.use_log_level("error"):
         study = run_study(scope, settings, given.out, given.n_jobs, _say)
     if study is not None:

@@ -8,7 +8,7 @@ import mne
 
 from .._notes import split_warnings
 from ..files.power.comparison import load_power
-from ..files.reading import RecordingError, Settings, load_recording
+from ..files.reading import Options, RecordingError, load_recording
 from ..results.scene import Scene, nearest_sample
 from ..results.table import tabulate
 from ..study.output.estimates import (
@@ -43,7 +43,7 @@ NOT_OWN = (
 def localize(
     path: Path,
     out: Path,
-    settings: Settings,
+    settings: Options,
     subjects_dir: Path | None,
     anatomy: str = "auto",
     at: Sequence[float] | None = None,
@@ -79,7 +79,7 @@ def localize(
 
 
 def _response(
-    path: Path, settings: Settings, subjects_dir: Path | None, chosen: dict, folder: Path
+    path: Path, settings: Options, subjects_dir: Path | None, chosen: dict, folder: Path
 ) -> mne.Report:
     response = load_recording(path, settings)
     _check_latencies(at := chosen.get("at"), response.evoked)
@@ -105,7 +105,7 @@ def _check_latencies(at: Sequence[float] | None, evoked: mne.Evoked) -> None:
 
 
 def _power(
-    path: Path, settings: Settings, subjects_dir: Path | None, chosen: dict, folder: Path
+    path: Path, settings: Options, subjects_dir: Path | None, chosen: dict, folder: Path
 ) -> mne.Report:
     comparison = load_power(path, settings)
     assumptions, doubts = _announce(comparison.notes, chosen)

@@ -6,7 +6,7 @@ import numpy as np
 from .._notes import caution
 from ..template.names import listing
 from .segments import Instance
-from .settings import RecordingError, Settings
+from .settings import Options, RecordingError
 from .stretches import marks_time, unbroken
 
 DEFAULT_TMIN, DEFAULT_TMAX = -0.2, 0.5  # s: a baseline, and the sensory and P300 responses.
@@ -16,7 +16,7 @@ MIN_RATE, OVERSAMPLING = 250.0, 4  # this rate or so many times its low-pass, wh
 TINY = 1e-7  # s, for times that were rounded.
 
 
-def trial_span(raw: mne.io.BaseRaw, settings: Settings) -> tuple[int, int]:
+def trial_span(raw: mne.io.BaseRaw, settings: Options) -> tuple[int, int]:
     """Give a trial's first and last sample from its event: the window, and a baseline."""
     tmin, tmax = _window(settings, DEFAULT_TMIN, DEFAULT_TMAX)
     start, stop = settings.baseline or (DEFAULT_TMIN, 0)
@@ -29,7 +29,7 @@ def trial_span(raw: mne.io.BaseRaw, settings: Settings) -> tuple[int, int]:
 
 
 def cut_trials(
-    raw: mne.io.BaseRaw, samples: np.ndarray, settings: Settings, step: int, notes: list[str]
+    raw: mne.io.BaseRaw, samples: np.ndarray, settings: Options, step: int, notes: list[str]
 ) -> mne.Epochs:
     """Cut the trials out, with every ``step``-th sample from each one's event."""
     first, last = trial_span(raw, settings)
@@ -40,7 +40,7 @@ def cut_trials(
     return mne.Epochs(raw, events, None, *span, None, **options)
 
 
-def decimation(inst: Instance, settings: Settings, notes: list[str]) -> int:
+def decimation(inst: Instance, settings: Options, notes: list[str]) -> int:
     """Choose every how many samples to keep of filtered data. Memory grows with the rate."""
     sfreq, lowpass = inst.info["sfreq"], inst.info["lowpass"]
     if sfreq <= FAST or settings.keep_samples:
@@ -133,7 +133,7 @@ def baseline_covariance(
 
 
 def window_of(
-    inst: mne.BaseEpochs | mne.Evoked, settings: Settings, continuous: bool
+    inst: mne.BaseEpochs | mne.Evoked, settings: Options, continuous: bool
 ) -> tuple[float, float]:
     """Give the window, as far as the data reach."""
     first, last = inst.times[[0, -1]]
@@ -143,7 +143,7 @@ def window_of(
     return max(tmin, first), min(tmax, last)
 
 
-def _window(settings: Settings, start: float, stop: float) -> tuple[float, float]:
+def _window(settings: Options, start: float, stop: float) -> tuple[float, float]:
     tmin = start if settings.tmin is None else settings.tmin
     tmax = stop if settings.tmax is None else settings.tmax
     if tmin > tmax:

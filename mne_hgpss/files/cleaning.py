@@ -15,7 +15,7 @@ from .artefacts.eyes import eye_channels
 from .artefacts.rejection import LIMITS
 from .averaging import trial_span, whole_trials, window_of
 from .segments import Instance, Selection
-from .settings import RecordingError, Settings
+from .settings import Options, RecordingError
 from .stretches import Span, stretches
 
 SENSOR_TYPES = {"eeg", "mag", "grad", "seeg", "ecog", "dbs"}  # What a forward solution can model.
@@ -25,7 +25,7 @@ UNFILTERED = "EDGE between stretches"
 
 
 def clean(
-    chosen: Sequence[Selection], forward: mne.Forward | None, settings: Settings, notes: list[str]
+    chosen: Sequence[Selection], forward: mne.Forward | None, settings: Options, notes: list[str]
 ) -> tuple[mne.Forward, Path | None, list[Instance | None]]:
     """Keep each condition's good, modelled channels and filter them, in place.
 
@@ -52,7 +52,7 @@ def clean(
 
 
 def _cut_dropouts(
-    chosen: Sequence[Selection], insts: list[Instance], settings: Settings, notes: list[str]
+    chosen: Sequence[Selection], insts: list[Instance], settings: Options, notes: list[str]
 ) -> None:
     names = list(insts[0].ch_names)
     found, conditions = {id(inst): Dropouts(inst, names) for inst in insts}, []
@@ -79,7 +79,7 @@ def _cut_dropouts(
             inst.pick(list(compress(names, good)))
 
 
-def _follow(eog: Instance, inst: Instance, settings: Settings) -> None:
+def _follow(eog: Instance, inst: Instance, settings: Options) -> None:
     """Give the EOG the cuts and the band of the data."""
     if isinstance(inst, mne.io.BaseRaw):
         marks = inst.annotations
@@ -89,7 +89,7 @@ def _follow(eog: Instance, inst: Instance, settings: Settings) -> None:
 
 
 def choose_channels(
-    inst: Instance, forward: mne.Forward | None, settings: Settings, notes: list[str]
+    inst: Instance, forward: mne.Forward | None, settings: Options, notes: list[str]
 ) -> tuple[mne.Forward, Path | None, list[str]]:
     """Give the forward solution, its anatomy if it is the template's, and the channels to use."""
     if "csd" in inst:
@@ -104,7 +104,7 @@ def choose_channels(
 
 
 def _template_forward(
-    inst: Instance, settings: Settings, notes: list[str]
+    inst: Instance, settings: Options, notes: list[str]
 ) -> tuple[mne.Forward, list[str]]:
     kinds = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
     if not {"eeg", "mag", "grad"}.intersection(kinds.values()):
@@ -165,7 +165,7 @@ def _check_samples(inst: Instance) -> None:
             )
 
 
-def _filter_band(inst: Instance, settings: Settings, notes: list[str]) -> None:
+def _filter_band(inst: Instance, settings: Options, notes: list[str]) -> None:
     """Only continuous data are long enough to be filtered unasked."""
     continuous = isinstance(inst, mne.io.BaseRaw)
     if settings.band is None and not continuous:

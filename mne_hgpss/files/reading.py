@@ -23,9 +23,9 @@ from .cleaning import clean
 from .events import select
 from .formats import main_file, read_covariance, read_data, read_forward
 from .segments import Data, Instance, Listed, Selection
-from .settings import RecordingError, Settings
+from .settings import Options, RecordingError
 
-__all__ = ["Response", "RecordingError", "Settings", "load_recording"]
+__all__ = ["Response", "RecordingError", "Options", "load_recording"]
 
 SAME_TRIALS = "--versus names the same trials again. Give another event or average."
 MAX_EEG = 0.05  # V, peak to peak in an average: a thousand times a large response.
@@ -69,7 +69,7 @@ class Response:
 
 def load_recording(
     path: str | os.PathLike,
-    settings: Settings | None = None,
+    settings: Options | None = None,
     limits: Mapping[str, Match] | None = None,
 ) -> Response:
     """Read a recording, average it if need be, and find its head and its noise.
@@ -77,7 +77,7 @@ def load_recording(
     ``limits`` holds the events' names to what they mean in the rest of a study. Nothing is
     printed: MNE's warnings are among the notes.
     """
-    path, settings = Path(path), settings or Settings()
+    path, settings = Path(path), settings or Options()
     with noting() as notes:
         forward = None if settings.forward is None else read_forward(Path(settings.forward))
         noise_cov = None if settings.cov is None else read_covariance(Path(settings.cov))
@@ -131,8 +131,8 @@ def blaming(path: Path) -> Iterator[None]:
 
 
 def open_recording(
-    path: Path, settings: Settings, notes: list[str], limits: Mapping[str, Match] | None = None
-) -> tuple[Data | Listed, Settings]:
+    path: Path, settings: Options, notes: list[str], limits: Mapping[str, Match] | None = None
+) -> tuple[Data | Listed, Options]:
     """Read a file with its sidecars. Their electrodes become the montage, unless one is given."""
     path = main_file(path)
     data = read_data(path, notes)
@@ -145,7 +145,7 @@ def open_recording(
 
 
 def good_trials(
-    inst: Instance, samples: np.ndarray | None, settings: Settings, step: int, notes: list[str]
+    inst: Instance, samples: np.ndarray | None, settings: Options, step: int, notes: list[str]
 ) -> mne.BaseEpochs | mne.Evoked:
     """Give the trials around ``samples``, or the file's own, less their baseline and artefacts."""
     if samples is not None:
@@ -167,7 +167,7 @@ def good_trials(
 
 
 def _comparable_trials(
-    names: list[str | None], chosen: list[Selection], settings: Settings, notes: list[str]
+    names: list[str | None], chosen: list[Selection], settings: Options, notes: list[str]
 ) -> list[mne.BaseEpochs | mne.Evoked]:
     """Give each condition's good trials, on the channels that are good in all of them."""
     said: list[list[str]] = [[] for _ in names]
@@ -187,7 +187,7 @@ def _comparable_trials(
 
 
 def _averaged_eog(
-    eog: Instance, trials: Instance, times: np.ndarray, settings: Settings
+    eog: Instance, trials: Instance, times: np.ndarray, settings: Options
 ) -> dict[str, np.ndarray]:
     """Average the EOG over the trials that were kept, and give it at these times."""
     if isinstance(eog, mne.io.BaseRaw):
@@ -210,7 +210,7 @@ def _checked_against(evoked: mne.Evoked, versus: mne.Evoked) -> mne.Evoked:
 
 
 def _average(
-    trials: Instance, name: str | None, continuous: bool, settings: Settings, notes: list[str]
+    trials: Instance, name: str | None, continuous: bool, settings: Options, notes: list[str]
 ) -> mne.Evoked:
     evoked = trials.average("all") if isinstance(trials, mne.BaseEpochs) else trials
     if continuous:
@@ -237,7 +237,7 @@ def _halves(trials: list[Instance], times: np.ndarray) -> tuple[list[mne.Evoked]
 
 
 def _noise(
-    trials: list[Instance], given: mne.Covariance | None, settings: Settings, notes: list[str]
+    trials: list[Instance], given: mne.Covariance | None, settings: Options, notes: list[str]
 ) -> mne.Covariance | None:
     if given is not None:
         notes.append(

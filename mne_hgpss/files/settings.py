@@ -17,7 +17,7 @@ class RecordingError(ValueError):
 
 
 @dataclass(frozen=True)
-class Settings:
+class Options:
     """How to get from a file to an average. Whatever is None is chosen, and the choice stated.
 
     Parameters
@@ -63,7 +63,7 @@ class Settings:
     keep_samples: bool = False
 
     @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> "Settings":
+    def among(cls, arguments: Mapping[str, Any]) -> "Options":
         """Pick the settings out of a call's or a command's arguments."""
         return cls(**{f.name: arguments[f.name] for f in fields(cls) if f.name in arguments})
 

@@ -8,7 +8,7 @@ import mne
 from .._version import __version__
 from ..ep.prior import Prior
 from ..files.artefacts.rejection import LIMITS, OUTLIER, UNITS
-from ..files.settings import Settings
+from ..files.settings import Options
 from ..results.units import MILLI, milliseconds
 from ..viz.pages.parts import bullets, paragraph
 
@@ -44,14 +44,14 @@ def sensors(kinds: Iterable[str]) -> str:
     return " and ".join(dict.fromkeys(names.get(kind, "intracranial EEG") for kind in kinds))
 
 
-def baseline(settings: Settings) -> str:
+def baseline(settings: Options) -> str:
     """Name the span that shows the noise."""
     if settings.baseline is None:
         return "the time before the event"
     return " to ".join(map(milliseconds, settings.baseline))
 
 
-def rejection(kinds: list[str], settings: Settings) -> str:
+def rejection(kinds: list[str], settings: Options) -> str:
     """Say by which rule trials were rejected."""
     if settings.reject == 0:
         return "No trial was rejected by its size."

@@ -6,7 +6,7 @@ from typing import Any
 
 import mne
 
-from ..files.settings import Settings
+from ..files.settings import Options
 from ..inverse.group import Group
 from .people.dataset import Scope
 from .pipeline import run_study
@@ -84,7 +84,7 @@ def fit_study(
     ValueError
         If an argument cannot be used, or nobody's data can.
     """
-    scope, settings = Scope.among(bids_root, locals()), Settings.among(locals())
+    scope, settings = Scope.among(bids_root, locals()), Options.among(locals())
     study = None if out is None else run_study(scope, settings, Path(out), n_jobs, log)
     study = study or run_study(scope, settings, None, n_jobs, log)
     assert study is not None

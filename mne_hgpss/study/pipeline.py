@@ -13,7 +13,7 @@ import mne
 
 from .._checks import check_number
 from .._notes import as_notes, caution, is_warning, prefixed
-from ..files.settings import RecordingError, Settings
+from ..files.settings import Options, RecordingError
 from ..inverse.group import Group, fit_group
 from ..inverse.running import JOBS, interruptible
 from ..results.anatomy import Anatomy
@@ -33,7 +33,7 @@ PERSON = re.compile(r"Person (\d+): ")  # How the fit names one.
 
 
 def run_study(
-    scope: Scope, settings: Settings, out: Path | None, n_jobs: int | None, say: Say
+    scope: Scope, settings: Options, out: Path | None, n_jobs: int | None, say: Say
 ) -> Study | None:
     """Analyse a data set, or carry on with what is in ``out``. None says that it is complete."""
     if n_jobs is not None:

@@ -7,7 +7,7 @@ import mne
 
 from ..files.power.comparison import load_power
 from ..files.reading import load_recording
-from ..files.settings import Settings
+from ..files.settings import Options
 from .remarks import log
 
 
@@ -81,7 +81,7 @@ def read_recording(
     ValueError
         If a file or an argument cannot be used.
     """
-    settings = Settings.among(locals())
+    settings = Options.among(locals())
     recording = (load_recording if power is None else load_power)(path, settings)
     for note in recording.notes:
         log(note)

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from benchmarks.study import SOURCES, write_study
-from mne_hgpss.files.reading import Settings
+from mne_hgpss.files.reading import Options
 from mne_hgpss.inverse.group import ROUNDS
 from mne_hgpss.inverse.people import Person
 from mne_hgpss.study.output import results, store
@@ -24,7 +24,7 @@ from tests.viz.test_report import NAME, browse
 
 EVENT = f"={NAME}"
 OPTIONS = "--event", EVENT, "--versus", "standard", "--tmin", 0.2, "--tmax", 0.4
-BOTH = Settings("target", versus="standard", tmax=0.1)
+BOTH = Options("target", versus="standard", tmax=0.1)
 
 
 def rows(path):

@@ -8,7 +8,7 @@ import pytest
 from scipy.io import savemat
 
 from mne_hgpss.files.events import select
-from mne_hgpss.files.reading import RecordingError, Settings, noting, open_recording
+from mne_hgpss.files.reading import Options, RecordingError, noting, open_recording
 from mne_hgpss.files.segments import Listed
 
 NAMES = ["Fp1", "Fp2", "F3", "F4", "C3", "Cz", "C4", "P3", "P4", "O1", "O2"]
@@ -30,7 +30,7 @@ def as_raw(data, marks=(), first_samp=0):
 
 def listed(path):
     with noting() as notes:
-        return open_recording(path, Settings(), notes)[0]
+        return open_recording(path, Options(), notes)[0]
 
 
 def opened(path):

@@ -9,7 +9,7 @@ from mne_hgpss._notes import is_warning
 from mne_hgpss._sidecars import find_table, merged_fields
 from mne_hgpss.files.bids.channels import match_rows
 from mne_hgpss.files.events import select
-from mne_hgpss.files.reading import Settings, load_recording, open_recording
+from mne_hgpss.files.reading import Options, load_recording, open_recording
 from mne_hgpss.files.stretches import stretches
 from mne_hgpss.template.montage_files import read_montage
 from tests.files.bids import recording, sidecar, table
@@ -39,7 +39,7 @@ def test_channels_and_events_are_used_and_logged(path):
     rows = [(n, "VEOG" if n == "Fp1" else "eeg", "Bad" if n == "C4" else "n/a") for n in NAMES]
     table(sidecar(path, "channels.tsv"), "name type status", rows)
     table(sidecar(path, "events.tsv"), "onset duration trial_type", [(2, 0, "go"), (4, 0, "go")])
-    found = load_recording(path, Settings("go"))
+    found = load_recording(path, Options("go"))
     assert set(NAMES) - set(found.evoked.ch_names) == {"Fp1", "C4"}
     assert found.evoked.nave == 2
     for fact in ("channels.tsv marks as bad C4", "2 events come from"):
@@ -80,14 +80,14 @@ def test_json_is_merged_key_by_key(root, path):
 
 
 def notes_of(path):
-    select(open_recording(path, Settings(), notes := [])[0], "go", notes)
+    select(open_recording(path, Options(), notes := [])[0], "go", notes)
     return notes
 
 
 @pytest.mark.parametrize("levels", [(1, 3), (3, 1)], ids=["below", "above"])
 def test_electrodes_get_the_coordsystem_of_their_space(root, path, levels):
     def montage(**settings):
-        return open_recording(path, Settings(**settings), [])[1].montage
+        return open_recording(path, Options(**settings), [])[1].montage
 
     here, there = (root / LEVELS[level] for level in levels)
     table(here / "sub-01_space-ACPC_electrodes.tsv", "name x y z", [("Cz", *["n/a"] * 3)])

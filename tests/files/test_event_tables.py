@@ -4,7 +4,7 @@ import pytest
 
 from mne_hgpss.files.bids.event_table import EventTable, common_limits
 from mne_hgpss.files.events import MissingEvent, select
-from mne_hgpss.files.reading import Settings, load_recording, open_recording
+from mne_hgpss.files.reading import Options, load_recording, open_recording
 from mne_hgpss.files.stretches import stretches
 from tests.files.bids import recording, sidecar, table
 from tests.files.exports import as_raw, assert_holds, brainvision, chosen, noise, refusal
@@ -55,7 +55,7 @@ def test_a_name_means_in_one_run_what_it_means_in_the_others(events):
     paths = events("trial_type", ["go", "go/error"]), events("trial_type", ["go/error"], 2)
     tables = (EventTable.read(sidecar(path, "events.tsv")) for path in paths)
     limits = common_limits(tables, ["go", "error"])
-    data = open_recording(paths[1], Settings(), [], limits)[0]
+    data = open_recording(paths[1], Options(), [], limits)[0]
     assert len(select(data, "error", [])[1]) == 1
     with pytest.raises(MissingEvent):
         select(data, "go", [])
@@ -65,12 +65,12 @@ def test_what_is_ambiguous_or_absent_is_told(events):
     path = events("trial_type cue side", ["s left right", "s right left"])
     assert "--event cue=left" in refusal(path, "left")
     assert "'s' (2), '11' (2)" in refusal(path, "t")
-    (note,) = (note for note in load_recording(path, Settings("11")).notes if note.warning)
+    (note,) = (note for note in load_recording(path, Options("11")).notes if note.warning)
     assert "other times than the events of" in note
 
 
 def test_a_name_that_is_spelled_in_two_ways_is_a_warning(events):
-    found = load_recording(events("trial_type", ["go", "GO", "go.", "go"]), Settings("go"))
+    found = load_recording(events("trial_type", ["go", "GO", "go.", "go"]), Options("go"))
     assert found.evoked.nave == 2
     assert ["'GO' and 'go.'" in note for note in found.notes if note.warning] == [True]
 
@@ -97,7 +97,7 @@ def test_the_table_names_a_file_s_segments(tmp_path):
 def test_an_event_may_begin_with_bad(events, tmp_path):
     as_raw(noise(1000), [("badge", 200, 50), ("badge", 500, 0)]).save(tmp_path / "a_raw.fif")
     for path in (events("trial_type", ["badge", "badge", "good"]), tmp_path / "a_raw.fif"):
-        assert load_recording(path, Settings("badge")).evoked.nave == 2
+        assert load_recording(path, Options("badge")).evoked.nave == 2
 
 
 @pytest.mark.parametrize(

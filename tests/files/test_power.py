@@ -8,7 +8,7 @@ import pytest
 
 from mne_hgpss.files.power import comparison
 from mne_hgpss.files.power.comparison import load_power
-from mne_hgpss.files.settings import RecordingError, Settings
+from mne_hgpss.files.settings import Options, RecordingError
 
 NAMES = ["Fp1", "Fp2", "F7", "F8", "C3", "C4", "P7", "P8", "O1", "O2"]
 SFREQ, BAND, NOISE, WAVE = 100.0, (8, 13), 2e-6, 20e-6
@@ -44,7 +44,7 @@ def load(tmp_path):
         inst.save(path := tmp_path / f"a{ending}", overwrite=True)
         if other is not None:
             other.save(settings.setdefault("versus", str(tmp_path / f"b{ending}")), overwrite=True)
-        return load_power(path, Settings(**{"power": BAND, "forward": "given"} | settings))
+        return load_power(path, Options(**{"power": BAND, "forward": "given"} | settings))
 
     return load
 
@@ -157,7 +157,7 @@ def test_the_recording_is_never_copied(monkeypatch):
     monkeypatch.setattr(comparison, "open_recording", lambda _, settings, __: (raw, settings))
     tracemalloc.start()
     try:
-        load_power("a.fif", Settings(power=BAND, forward="given"))
+        load_power("a.fif", Options(power=BAND, forward="given"))
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

@@ -7,9 +7,9 @@ import mne
 import numpy as np
 import pytest
 
-from mne_hgpss.files.reading import RecordingError, Settings, load_recording
+from mne_hgpss.files.reading import Options, RecordingError, load_recording
 
-SQUARE = Settings(event="square")
+SQUARE = Options(event="square")
 
 
 def assert_close(found, expected, tolerance=0.01):
@@ -18,7 +18,7 @@ def assert_close(found, expected, tolerance=0.01):
 
 def refusal(path, **settings):
     with pytest.raises(RecordingError) as caught:
-        load_recording(path, Settings(**settings))
+        load_recording(path, Options(**settings))
     assert "\n" not in str(caught.value)
     return str(caught.value)
 
@@ -114,7 +114,7 @@ def test_markers_and_triggers(event, raw, recording, tmp_path):
     stim = mne.io.RawArray(np.zeros((1, raw.n_times)), mne.create_info(["Status"], 128, "stim"))
     raw.add_channels([stim], force_update_info=True).add_events(events, "Status")
     raw.save(tmp_path / "raw.fif")
-    found = load_recording(tmp_path / "raw.fif", Settings(event=event))
+    found = load_recording(tmp_path / "raw.fif", Options(event=event))
     assert_close(found.evoked.data, recording.evoked.data)
 
 
@@ -153,7 +153,7 @@ def test_biosemi_file_with_offsets_and_status_bits(raw, recording, tmp_path, lab
     status[5000:9000] ^= 0x100000  # CMS out of range.
     write_bdf(path := tmp_path / "a.bdf", unfiltered, label, status)
     assert "from: '7' (80), '9' (74)." in refusal(path)
-    assert_close(load_recording(path, Settings(event="7")).evoked.data, recording.evoked.data)
+    assert_close(load_recording(path, Options(event="7")).evoked.data, recording.evoked.data)
 
 
 @pytest.mark.parametrize(
@@ -175,7 +175,7 @@ def test_several_trigger_lines(raw, recording, tmp_path, lines, event, listed):
     raw = raw.copy().set_annotations(None).add_channels([stim], force_update_info=True)
     raw.save(path := tmp_path / "raw.fif")
     assert f"from: {listed}." in refusal(path)
-    assert_close(load_recording(path, Settings(event=event)).evoked.data, recording.evoked.data)
+    assert_close(load_recording(path, Options(event=event)).evoked.data, recording.evoked.data)
 
 
 def test_complex_data_and_current_source_density(epochs, tmp_path):
@@ -194,7 +194,7 @@ def test_microvolts_saved_as_volts(raw, recording, tmp_path):
 
 
 def test_a_late_window_keeps_its_baseline(original, recording):
-    late = load_recording(original, Settings(event="square", tmin=0.1))
+    late = load_recording(original, Options(event="square", tmin=0.1))
     assert_close(late.evoked.data, recording.evoked.copy().crop(0.1).data, 1e-9)
     assert_close(late.noise_cov.data, recording.noise_cov.data, 1e-9)
 
@@ -204,7 +204,7 @@ def test_rejection_survives_a_noisy_recording(raw, tmp_path):
     noisy.save(tmp_path / "raw.fif")
     found = load_recording(tmp_path / "raw.fif", SQUARE)
     assert found.evoked.nave == 40 and "Cz" not in found.evoked.ch_names
-    assert load_recording(tmp_path / "raw.fif", Settings("square", reject=0)).evoked.nave == 80
+    assert load_recording(tmp_path / "raw.fif", Options("square", reject=0)).evoked.nave == 80
     assert "Raise --reject" in refusal(tmp_path / "raw.fif", event="square", reject=100)
 
 
@@ -223,7 +223,7 @@ def test_averages_under_any_name(data_dir, tmp_path):
     (tmp_path / "result").write_bytes(gzip.decompress(path.read_bytes()))
     expected = mne.read_evokeds(path, 2, baseline=(None, 0))
     for condition in ("2", expected.comment.upper()):
-        found = load_recording(tmp_path / "result", Settings(condition=condition))
+        found = load_recording(tmp_path / "result", Options(condition=condition))
         assert found.noise_cov is None
         assert_close(found.evoked.data, expected.get_data(found.evoked.ch_names), 1e-6)
     assert expected.comment in refusal(path, condition="smell")
@@ -233,8 +233,8 @@ def test_averages_under_any_name(data_dir, tmp_path):
 
 @pytest.mark.parametrize("name", ["é a.fif", "trials.fif"])
 def test_two_conditions_are_each_what_they_are_alone(exports, name):
-    both = load_recording(exports / name, Settings(event="square", versus="rt"))
-    alone = [load_recording(exports / name, Settings(event=event)) for event in ("square", "rt")]
+    both = load_recording(exports / name, Options(event="square", versus="rt"))
+    alone = [load_recording(exports / name, Options(event=event)) for event in ("square", "rt")]
     for found, expected in zip((both.evoked, both.versus), alone, strict=True):
         assert (found.comment, found.nave) == (expected.evoked.comment, expected.evoked.nave)
         assert_close(found.data, expected.evoked.data, 1e-9)
@@ -247,7 +247,7 @@ def test_given_forward_and_covariance(recording, exports, data_dir, tmp_path):
     forward, cov = tmp_path / "a-fwd.fif", tmp_path / "a-cov.fif"
     recording.forward.save(forward)
     recording.noise_cov.save(cov)
-    found = load_recording(exports / "mean.fif.gz", Settings(forward=forward, cov=cov))
+    found = load_recording(exports / "mean.fif.gz", Options(forward=forward, cov=cov))
     assert found.subjects_dir is None
     assert_close(found.noise_cov.data, recording.noise_cov.data, 1e-9)
     assert "holds no forward" in refusal(exports / "mean.fif.gz", forward=cov)

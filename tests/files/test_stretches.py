@@ -4,7 +4,7 @@ import mne
 import numpy as np
 import pytest
 
-from mne_hgpss.files.reading import RecordingError, Settings, load_recording
+from mne_hgpss.files.reading import Options, RecordingError, load_recording
 from mne_hgpss.files.stretches import stretches
 from tests.files import exports
 from tests.files.exports import SFREQ, as_raw, chosen, noise
@@ -85,7 +85,7 @@ def test_each_format_s_cut_is_found_and_the_events_keep_their_samples(kind, tmp_
 
 def test_no_filter_or_trial_runs_across_a_cut(tmp_path):
     offsets = 0.01 * np.arange(len(DATA))[:, None] * (np.arange(LENGTH) >= CUT)
-    found = load_recording(WRITERS["BrainVision"](tmp_path, DATA + offsets), Settings("7"))
+    found = load_recording(WRITERS["BrainVision"](tmp_path, DATA + offsets), Options("7"))
     halves = [as_raw(half).filter(1, 30).get_data() for half in np.split(DATA, [CUT], axis=1)]
     trials = [np.hstack(halves)[:, at - 20 : at + 51] for at in EVENTS if at != 1190]
     expected = mne.EpochsArray(trials, found.evoked.info, tmin=-0.2, baseline=(None, 0))
@@ -101,7 +101,7 @@ def test_what_a_bad_span_holds_reaches_no_trial(fill, tmp_path):
     data[2, 1400:1500] = fill
     marks = [("BAD_cable", 1400, 100), *(("7", sample, 0) for sample in EVENTS)]
     as_raw(data, marks, first_samp=333).save(tmp_path / "raw.fif")
-    evoked = load_recording(tmp_path / "raw.fif", Settings("7")).evoked
+    evoked = load_recording(tmp_path / "raw.fif", Options("7")).evoked
     assert evoked.nave == len(EVENTS) and abs(evoked.data).max() < 2e-5
 
 
@@ -110,7 +110,7 @@ def test_nan_beside_a_bad_span_is_refused(tmp_path):
     data[2, 1400:1501] = np.nan
     as_raw(data, [("BAD_cable", 1400, 100), ("7", 200, 0)]).save(tmp_path / "raw.fif")
     with pytest.raises(RecordingError, match="F3 is NaN or infinite at 15.000 s"):
-        load_recording(tmp_path / "raw.fif", Settings("7"))
+        load_recording(tmp_path / "raw.fif", Options("7"))
 
 
 def test_overlapping_marks_and_marks_at_the_ends():

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from mne_hgpss.files import cleaning
-from mne_hgpss.files.settings import Settings
+from mne_hgpss.files.settings import Options
 from mne_hgpss.study.output.store import Store
 from mne_hgpss.study.people import pooling
 from mne_hgpss.study.people.dataset import Scope, checksums, find_people
@@ -37,7 +37,7 @@ def gathered(tmp_path_factory, coarse_template, monkeypatch):
     monkeypatch.setattr(pooling, "Person", SimpleNamespace(of=lambda *_: None))
 
     def gathered(root, out=None, say=print, event="go", scope=(), **options):
-        scope, settings = Scope(root, **dict(scope)), Settings(event, **options)
+        scope, settings = Scope(root, **dict(scope)), Options(event, **options)
         recordings = find_people(scope)[1]
         files = {name: checksums(scope, own) for name, own in recordings.items()}
         store = Store(out or tmp_path_factory.mktemp("out"), {}, files)

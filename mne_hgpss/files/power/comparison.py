@@ -14,7 +14,7 @@ from ..cleaning import choose_channels
 from ..formats import main_file, read_covariance, read_forward
 from ..reading import MAX_EEG, blaming, noting, open_recording
 from ..segments import Data, Listed
-from ..settings import RecordingError, Settings
+from ..settings import Options, RecordingError
 from .welch import BandPower, band_power, screened, segmented
 from .windows import Condition, around, whole
 
@@ -52,7 +52,7 @@ class Comparison:
         return np.array(self.info.get_channel_types(self.cov.ch_names))
 
 
-def load_power(path: str | os.PathLike, settings: Settings) -> Comparison:
+def load_power(path: str | os.PathLike, settings: Options) -> Comparison:
     """Measure the power that ``settings`` ask for. The recording is neither copied nor filtered."""
     assert settings.power is not None
     path, band = Path(path), settings.power
@@ -92,7 +92,7 @@ def load_power(path: str | os.PathLike, settings: Settings) -> Comparison:
     return Comparison(band, powers, reference, infos, forward, subjects_dir, as_notes(notes))
 
 
-def _other_file(path: Path, settings: Settings) -> Path | None:
+def _other_file(path: Path, settings: Options) -> Path | None:
     """Tell --versus FILE from --versus EVENT. An event may well be named like a folder."""
     if settings.versus is None:
         return None
@@ -108,7 +108,7 @@ def _other_file(path: Path, settings: Settings) -> Path | None:
     return other
 
 
-def _labels(path: Path, other: Path | None, settings: Settings) -> list[str]:
+def _labels(path: Path, other: Path | None, settings: Options) -> list[str]:
     if other is None:
         return [path.name if settings.event is None else settings.event, settings.versus or ""]
     files = [path.name, other.name] if path.name != other.name else [str(path), str(other)]
@@ -116,7 +116,7 @@ def _labels(path: Path, other: Path | None, settings: Settings) -> list[str]:
 
 
 def _conditions(
-    data: Data | Listed, event: str | None, name: str, settings: Settings, notes: list[str]
+    data: Data | Listed, event: str | None, name: str, settings: Options, notes: list[str]
 ) -> list[Condition]:
     assert settings.power is not None
     if event is None:
@@ -231,7 +231,7 @@ def _noise(
     cov: mne.Covariance,
     kinds: np.ndarray,
     given: mne.Covariance | None,
-    settings: Settings,
+    settings: Options,
     notes: list[str],
 ) -> mne.Covariance:
     if given is not None:

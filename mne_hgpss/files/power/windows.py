@@ -9,7 +9,7 @@ import numpy as np
 from ..averaging import TINY, whole_trials
 from ..events import event_durations, select
 from ..segments import Data, Listed, Segments
-from ..settings import RecordingError, Settings
+from ..settings import Options, RecordingError
 from ..stretches import stretches
 
 WINDOW = 1.0  # s. An induced change lasts about this long.
@@ -56,7 +56,7 @@ class Condition:
         return (self.seconds + other.seconds - both.seconds) / min(self.seconds, other.seconds)
 
 
-def whole(data: Data | Listed, name: str, settings: Settings, notes: list[str]) -> Condition:
+def whole(data: Data | Listed, name: str, settings: Options, notes: list[str]) -> Condition:
     """Give all of a recording that is good, or of each epoch, from --tmin to --tmax."""
     data = data.data if isinstance(data, Listed) else data
     inst = data.raw if isinstance(data, Segments) else _single_trials(data)
@@ -71,7 +71,7 @@ def whole(data: Data | Listed, name: str, settings: Settings, notes: list[str]) 
 
 
 def around(
-    data: Data | Listed, event: str, name: str, settings: Settings, notes: list[str]
+    data: Data | Listed, event: str, name: str, settings: Options, notes: list[str]
 ) -> list[Condition]:
     """Give the window of an event's trials and, unless there is --versus, their baseline."""
     inst, samples = select(_single_trials(data), event, notes)
@@ -136,7 +136,7 @@ def _zeros(inst: mne.io.BaseRaw | mne.BaseEpochs) -> np.ndarray:
 
 
 def _natural_end(
-    raw: mne.io.BaseRaw, event: str, samples: np.ndarray, settings: Settings
+    raw: mne.io.BaseRaw, event: str, samples: np.ndarray, settings: Options
 ) -> tuple[float | np.ndarray, bool]:
     """Give the end of the window without --tmax, and say whether it is each annotation's own."""
     assert settings.power is not None

@@ -7,7 +7,7 @@ import numpy as np
 from ...ep.prior import Prior
 from ...files.artefacts.rejection import LIMITS
 from ...files.cleaning import DEFAULT_BAND
-from ...files.settings import Settings
+from ...files.settings import Options
 from ...results.units import MILLI, milliseconds
 from ...solver.sharing import NEAR
 from .. import citing
@@ -18,7 +18,7 @@ from ..people.pooling import Pooled
 
 
 def methods(
-    cohort: Cohort, task: str, cleaned: bool, settings: Settings, contrast: Contrast, prior: Prior
+    cohort: Cohort, task: str, cleaned: bool, settings: Options, contrast: Contrast, prior: Prior
 ) -> str:
     """Describe what was done, for the user to check and to adapt."""
     people = list(cohort.people.values())
@@ -42,7 +42,7 @@ def _kinds(people: Sequence[Pooled]) -> list[str]:
 
 
 def _preparation(
-    people: Sequence[Pooled], n_left_out: int, task: str, cleaned: bool, settings: Settings
+    people: Sequence[Pooled], n_left_out: int, task: str, cleaned: bool, settings: Options
 ) -> list[str]:
     first, kinds = people[0].evokeds[0], _kinds(people)
     sensors = citing.sensors(kinds)
@@ -66,7 +66,7 @@ def _preparation(
     ]
 
 
-def _cleaning(kinds: list[str], cleaned: bool, settings: Settings) -> list[str]:
+def _cleaning(kinds: list[str], cleaned: bool, settings: Options) -> list[str]:
     edges = zip(
         ("high", "low"), settings.band or ((0, 0) if cleaned else DEFAULT_BAND), strict=True
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._notes import caution, split_warnings
 from ...ep.prior import Prior
-from ...files.settings import Settings
+from ...files.settings import Options
 from ...inverse.group import Group
 from ...results.courses import region_courses
 from ...viz.pages.parts import add_section, provenance
@@ -37,7 +37,7 @@ def write_study(
     cohort: Cohort,
     group: Group,
     subjects_dir: Path | None,
-    settings: Settings,
+    settings: Options,
     given: dict[str, Any],
 ) -> list[str]:
     """Write it all, and give the sentences that sum it up. ``given`` is what the user chose."""

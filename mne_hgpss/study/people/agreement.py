@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._notes import caution
 from ...files.averaging import DEFAULT_TMAX
-from ...files.settings import Settings
+from ...files.settings import Options
 from ...template.names import listing
 
 TYPICAL = {"eeg": 1e-5, "mag": 3e-13, "grad": 6e-12}  # V, T and T/m: noise in single trials.
@@ -68,7 +68,7 @@ def _noise(evoked: mne.Evoked, cov: mne.Covariance | None, kind: str) -> float:
     return float(np.median(evoked.get_data(names).std(axis=1)) * np.sqrt(evoked.nave))
 
 
-def too_short(evokeds: Averages, settings: Settings, notes: list[str]) -> dict[str, str]:
+def too_short(evokeds: Averages, settings: Options, notes: list[str]) -> dict[str, str]:
     """Say which averages would cost the others too much of their window, and warn of any loss.
 
     Too much is any of a window that was asked for, and else half of the usual response.

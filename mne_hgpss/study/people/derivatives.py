@@ -10,7 +10,7 @@ from pathlib import Path
 from ..._notes import caution
 from ..._sidecars import entities, suffix
 from ...files.formats import read_forward
-from ...files.settings import Settings
+from ...files.settings import Options
 from ...template.subject import SUBJECT
 from ..anatomy import can_morph, subject_of
 
@@ -49,8 +49,8 @@ def files_of(path: Path) -> list[Path]:
 
 
 def settings_for(
-    path: Path, settings: Settings, subjects_dir: Path | None, notes: list[str]
-) -> Settings:
+    path: Path, settings: Options, subjects_dir: Path | None, notes: list[str]
+) -> Options:
     """Add the forward solution and the covariance, and keep the trials that the lab has kept."""
     if (forward := _forward(path)) is None:
         notes.append("The derivatives have no forward solution, so the template head was used.")

@@ -10,7 +10,7 @@ from joblib import Parallel, delayed
 from ..._notes import caution, is_warning, prefixed
 from ..._sidecars import entities, find_table
 from ...files.bids.event_table import EventTable, common_limits
-from ...files.settings import RecordingError, Settings
+from ...files.settings import Options, RecordingError
 from ...inverse.running import interruptible
 from ...template.names import listing
 from ..output.store import Store
@@ -39,7 +39,7 @@ class Cohort:
         return [*losses, *self.doubts]
 
 
-def study_reading(scope: Scope, settings: Settings, recordings: dict[str, list[Path]]) -> Reading:
+def study_reading(scope: Scope, settings: Options, recordings: dict[str, list[Path]]) -> Reading:
     """Settle what the events' names mean, from all of the study's tables."""
     tables = []
     for path in () if scope.derivatives else (p for own in recordings.values() for p in own):

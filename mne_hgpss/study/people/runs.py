@@ -13,7 +13,7 @@ from ...files.bids.channels import match_names
 from ...files.bids.event_table import Match
 from ...files.events import MissingEvent
 from ...files.reading import Response, load_recording, noting
-from ...files.settings import RecordingError, Settings
+from ...files.settings import Options, RecordingError
 from ...template.names import listing
 from ..anatomy import subject_of
 from . import agreement, derivatives
@@ -27,7 +27,7 @@ class Reading:
     """How every run of a study is read."""
 
     scope: Scope
-    settings: Settings
+    settings: Options
     limits: Mapping[str, Match]
 
     @property
@@ -112,7 +112,7 @@ def _attempt(path: Path, names: list[str], reading: Reading) -> Response | Recor
     return replace(run, notes=as_notes([*said, *run.notes]))
 
 
-def _sort_out(runs: dict[str, Response], settings: Settings, notes: list[str]) -> list[str]:
+def _sort_out(runs: dict[str, Response], settings: Options, notes: list[str]) -> list[str]:
     """Leave out in place what does not go with the rest, and give the reasons."""
     said: list[str] = []
 

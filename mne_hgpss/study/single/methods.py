@@ -4,7 +4,7 @@ import mne
 
 from ...files.artefacts.rejection import LIMITS
 from ...files.reading import Response
-from ...files.settings import Settings
+from ...files.settings import Options
 from ...results.peaks import MIN_PROBABILITY
 from ...results.scene import Scene
 from ...results.table.halves import LAG
@@ -14,7 +14,7 @@ from .changes import Changes
 from .findings import Findings
 
 
-def response_methods(response: Response, findings: Findings, settings: Settings) -> str:
+def response_methods(response: Response, findings: Findings, settings: Options) -> str:
     """Describe how an average was made and localised, for the user to check and to adapt."""
     evoked, scene = response.evoked, findings.scene
     misfit = next(iter(findings.fits.values()))[1]
@@ -52,7 +52,7 @@ def response_methods(response: Response, findings: Findings, settings: Settings)
     return citing.cited(said)
 
 
-def power_methods(changes: Changes, settings: Settings) -> str:
+def power_methods(changes: Changes, settings: Options) -> str:
     """Describe how band power was measured and localised."""
     comparison = changes.comparison
     kinds, (name, *others) = list(dict.fromkeys(comparison.kinds.tolist())), comparison.powers
@@ -80,13 +80,13 @@ def _band(info: mne.Info) -> str:
     return f", {' and '.join(edges)}" if edges else ""
 
 
-def _noise(response: Response, settings: Settings) -> str:
+def _noise(response: Response, settings: Options) -> str:
     if response.noise_cov is None:
         return "the average itself"
     return f"{citing.baseline(settings)}{', in single trials' * bool(response.halves)}"
 
 
-def _head(forward: mne.Forward, kinds: list[str], settings: Settings) -> str:
+def _head(forward: mne.Forward, kinds: list[str], settings: Options) -> str:
     if settings.forward is None:
         return f"The head was {citing.template(forward, kinds)}"
     return (
