@@ -89,7 +89,7 @@ def _draw_residual(left: Axes, right: Axes, times: np.ndarray, misfit: Misfit) -
     right.plot(times, misfit.residual_power, color=OUTLINE, label="Residual")
     right.axhline(1, color="C3", linestyle="--", linewidth=1, label="Noise")
     right.set(title="Whitened power", ylabel="Noise variances", ylim=(0, None))
-    right.legend(loc="upper left", frameon=False, fontsize="small")
+    right.legend(loc="best", frameon=False, fontsize="small")
 
 
 def plot_convergence(posterior: Posterior, *, show: bool = True) -> Figure:

@@ -18,5 +18,5 @@ def _has(half: Scene, scene: Scene, region: Region) -> bool:
     """Tell whether a half has a source in this one's credible region, around its peak."""
     home, peak = scene.home(region), scene.times[scene.peak_sample(region)]
     inside = scene.anatomy.distances(home.row) <= home.radius
-    samples = np.flatnonzero(abs(scene.times - peak) <= LAG)
+    samples = np.flatnonzero(abs(scene.times - peak) <= LAG).tolist()
     return any(inside[place.row] for k in samples for place in half.places(k).values())

@@ -51,6 +51,8 @@ def _preparation(
         f"{_spread([each.evokeds[k].nave for each in people])} trials of '{evoked.comment}'"
         for k, evoked in enumerate(people[0].evokeds)
     )
+    if all(evoked.nave == 1 for each in people for evoked in each.evokeds):  # Counts were lost.
+        trials = " and ".join(f"an average of '{each.comment}'" for each in people[0].evokeds)
     noise = citing.baseline(settings)
     if cleaned and settings.baseline is None and settings.band is None:
         noise = f"the pipeline where it had made one, and else from {noise}"
@@ -102,7 +104,7 @@ def _fit(people: Sequence[Pooled], n_conditions: int, prior: Prior) -> list[str]
         *citing.model(prior, people[0].forward),
         "All people were fitted together, each under a prior from the places and times of the "
         "others' sources.",
-        *["A person's conditions shared one support."] * (n_conditions > 1),
+        *["A person's conditions shared one set of sources."] * (n_conditions > 1),
         "Prevalence is the expected share of people with an active source within "
         f"{MILLI * NEAR:.0f} mm.",
         citing.ATLAS,

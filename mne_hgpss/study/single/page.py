@@ -10,7 +10,7 @@ from ...ep.prior import Prior
 from ...results.courses import region_powers
 from ...viz.canvas import FADE
 from ...viz.erp.figure import PRINT_WIDTH, main_figure
-from ...viz.erp.waveforms import Waveforms, latencies
+from ...viz.erp.waveforms import Waveforms, latencies, with_peak_of
 from ...viz.figures import overview
 from ...viz.pages.answer import answer, contrast, headline, reading, summary
 from ...viz.pages.parts import add_section, image, paragraph, provenance
@@ -44,7 +44,9 @@ def make_report(
     report, scene, scenes = mne.Report(title=title), findings.scene, findings.scenes
     waves = [Waveforms.of(misfit) for _, misfit in findings.fits.values()]
     samples, alone = latencies(waves, scene.times, at), len(scenes) == 1
-    waves += [] if alone else [waves[0].minus(waves[1])]
+    if not alone:  # An effect may lie between the conditions' peaks, as the N170's does.
+        waves.append(waves[0].minus(waves[1]))
+        samples = with_peak_of(waves[-1], samples) if at is None else samples
     figures = {
         name: main_figure(each, own, samples)
         for (name, each), own in zip(scenes.items(), waves, strict=True)

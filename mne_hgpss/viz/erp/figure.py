@@ -37,7 +37,9 @@ def main_figure(scene: Scene, waves: Waveforms, samples: Sequence[int]) -> Figur
             _small(left.colorbar(image, ax=ax, shrink=0.6, aspect=14), UNITS[waves.kind][1])
         else:
             ax.set_axis_off()
-        _draw_brains(right, scene, sample, *view)
+        # On a scale of its own, the background would look like a source.
+        highest = (scene.size[:, sample] if scene.places(sample) else scene.size).max()
+        _draw_brains(right, scene, sample, scene.quantity.scale * highest, view)
     if any(scene.places(sample) for sample in samples):
         add_key(foot, TEXT)
     return figure
@@ -70,10 +72,8 @@ def _draw_waves(ax: Axes, scene: Scene, waves: Waveforms, samples: Sequence[int]
     ax.legend(loc="lower left", frameon=False, fontsize=TEXT)
 
 
-def _draw_brains(
-    figure: Any, scene: Scene, sample: int, canvases: list, layout: list, heights: list[float]
-) -> None:
-    peak = scene.quantity.scale * scene.size[:, sample].max()
+def _draw_brains(figure: Any, scene: Scene, sample: int, peak: float, view: tuple) -> None:
+    canvases, layout, heights = view
     axes = figure.subplot_mosaic(layout, height_ratios=heights)
     for key, canvas in enumerate(canvases):
         canvas.show(ax := axes[key], scene, sample, peak, TEXT)

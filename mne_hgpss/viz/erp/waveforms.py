@@ -44,6 +44,13 @@ class Waveforms(NamedTuple):
         return self._replace(names=names, data=own - others)
 
 
+def with_peak_of(waves: Waveforms, samples: list[int]) -> list[int]:
+    """Add the highest peak of these waves, unless it is near a sample that is already shown."""
+    peak = int(waves.field_power.argmax())
+    near = abs(waves.times[samples] - waves.times[peak]).min() < APART
+    return samples if near else sorted([*samples, peak])
+
+
 def latencies(
     conditions: Sequence[Waveforms], times: np.ndarray, wanted: Sequence[float] | None = None
 ) -> list[int]:

@@ -29,7 +29,8 @@ COLUMNS = (
 )
 PEAKS = (
     "The average on the fitted channels, with EEG on the average reference. Each row has its own "
-    "colour scales. A number marks the centre of a source at that latency."
+    "colour scales, but a brain with no probable source takes the estimate's peak. A number "
+    "marks the centre of a source at that latency."
 )
 COURSES = "Each source's amplitude while it is on. The dot is the peak in the table."
 

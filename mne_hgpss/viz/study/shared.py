@@ -91,7 +91,7 @@ def headline(anatomy: Anatomy, sources: Sequence[Shared], n_people: int) -> str:
     region = region_of(anatomy, first)
     place = f"the {_region_in_words(region)}" if region else f"({_position(anatomy, first)}) mm"
     return (
-        f"{which if sources[1:] else 'The one source of the group'} is centred in or near {place}, and "
+        f"{which if sources[1:] else 'The one source of the group'} is in or near {place}, and "
         f"peaks at {milliseconds(first.peak_time)}. It is found in {len(first.people)} of "
         f"{n_people} people, with a median radius of {MILLI * first.radius:.0f} mm."
     )
