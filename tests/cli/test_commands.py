@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from mne_hgpss import template_subjects_dir
-from mne_hgpss.cli import localize, main
+from mne_hgpss import find_sources, read_posterior, template_subjects_dir
+from mne_hgpss.cli import localize
 from mne_hgpss.files import size
-from mne_hgpss.simulation import Patch, simulate_eeg
 from tests import lab
+from tests.cli.running import assert_table_is_in, failure, rows, run
 
 # Runs the package as if it had been installed without a display, VTK or Qt.
 BARE = """
@@ -23,16 +23,6 @@ import runpy, sys
 sys.modules.update(dict.fromkeys(["pyvista", "vtkmodules", "pyvistaqt", "qtpy", "PySide6"]))
 runpy.run_module("mne_hgpss", run_name="__main__")
 """
-
-
-def run(*arguments):
-    return main([str(argument) for argument in arguments])
-
-
-def failure(capsys, *arguments):
-    assert run(*arguments) == 1
-    (line,) = capsys.readouterr().err.splitlines()
-    return line
 
 
 def early_peak(folder):
@@ -51,25 +41,6 @@ def read_courses(folder):
             course = found.setdefault(row["name"], {}).setdefault(row["region"], [])
             course.append(float(row["current (nA·m)"]))
     return {name: {k: np.array(v) for k, v in each.items()} for name, each in found.items()}
-
-
-@pytest.fixture(scope="module")
-def simulation():
-    return simulate_eeg([Patch((-0.048, -0.055, 0.035), 0.02, 0.18, 300e-9)], tmax=0.2)
-
-
-@pytest.fixture(scope="module")
-def average(simulation, tmp_path_factory):
-    evoked = simulation.epochs.average()
-    evoked.comment = "<b>=1</b>"
-    evoked.save(path := tmp_path_factory.mktemp("données du labo") / "=é-ave.fif")
-    return path
-
-
-@pytest.fixture
-def no_report(monkeypatch):
-    """Drawing takes most of a run's time."""
-    monkeypatch.setattr(localize, "make_report", lambda *_: mne.Report())
 
 
 def test_demo_needs_no_display_vtk_or_qt(tmp_path):
@@ -103,7 +74,9 @@ def test_the_early_visual_response_is_occipital_in_every_format(
         assert np.linalg.norm(early_peak(tmp_path / ending) - peak) < 1
 
 
-def test_the_solver_s_remarks_and_the_file_s_names_reach_the_outputs(average, tmp_path, capsys):
+def test_the_solver_s_remarks_and_the_file_s_names_reach_the_outputs(
+    average, tmp_path, capsys, no_operator
+):
     (evoked,) = mne.read_evokeds(average)
     evoked.data[evoked.ch_names.index("Pz")] = 0
     evoked.data[evoked.ch_names.index("Fz")] = 0
@@ -124,7 +97,7 @@ def test_the_solver_s_remarks_and_the_file_s_names_reach_the_outputs(average, tm
     assert strongest in ("inferiorparietal-lh", "supramarginal-lh")
 
 
-def test_a_contrast_is_fair_and_its_names_stay_text(simulation, tmp_path):
+def test_a_contrast_is_fair_and_its_names_stay_text(simulation, tmp_path, no_print):
     first = simulation.epochs.average().decimate(2, verbose="error")
     second = first.copy()
     second.data *= -0.5
@@ -137,14 +110,17 @@ def test_a_contrast_is_fair_and_its_names_stay_text(simulation, tmp_path):
     for results in (stcs, courses):
         lab.assert_same(results[1], results[0] * -0.5, 1e-3)
         lab.assert_same(results[2], results[0] * 1.5, 1e-3)
-    with (tmp_path / "sources.csv").open(encoding="utf-8") as file:
-        rows = [row for row in csv.DictReader(file) if row["source"] == "1"]
-    assert len(rows) == 3 and rows[2]["name"] == "a-ave.fif: <b>a</b> minus _$b^$"
+    firsts = [row for row in rows(tmp_path / "sources.csv") if row["source"] == "1"]
+    assert len(firsts) == 3 and firsts[2]["name"] == "a-ave.fif: <b>a</b> minus _$b^$"
+    forward = mne.read_forward_solution(tmp_path / "estimate-fwd.fif")
+    tables = find_sources(stcs[:2], forward, read_posterior(tmp_path / "estimate-hgpss.h5"))
+    for table, row in zip(tables, firsts, strict=False):
+        assert_table_is_in(tmp_path / "sources.csv", table, row["name"])
     report = (tmp_path / "report.html").read_text("utf-8")
     assert first.comment not in report and "&lt;b&gt;a&lt;/b&gt; minus" in report
 
 
-def test_meg_needs_no_forward(data_dir, tmp_path):
+def test_meg_needs_no_forward(data_dir, tmp_path, no_operator):
     evoked = mne.read_evokeds(data_dir / "sample/audvis-ave.fif.gz", "Right Auditory", (None, 0))
     evoked.info["bads"] = [name for name in evoked.ch_names if name.startswith("EEG")]
     evoked.pick(["mag", "eeg"], exclude=()).crop(0, 0.15).save(path := tmp_path / "a-ave.fif")
@@ -161,7 +137,7 @@ def test_a_head_of_fiducials_alone_is_a_warning(data_dir, tmp_path, capsys, no_r
     assert run("localize", path, "--out", tmp_path) == 0
     printed = capsys.readouterr().out
     assert re.search("Warning: .*fiducials alone", printed)
-    assert re.search("most likely in the left (post|pre)central cortex", printed)
+    assert re.search("centred in the left (post|pre)central cortex", printed)
 
 
 def test_anatomy_reaches_the_solver(average, tmp_path, capsys, no_report):
@@ -177,7 +153,7 @@ def test_anatomy_reaches_the_solver(average, tmp_path, capsys, no_report):
 @pytest.mark.parametrize(
     ("kind", "name"), [("VolSourceEstimate", "-vl.stc"), ("MixedSourceEstimate", "-stc.h5")]
 )
-def test_volume_and_mixed_estimates_are_saved(simulation, average, tmp_path, kind, name):
+def test_volume_and_mixed_estimates_are_saved(simulation, average, tmp_path, no_print, kind, name):
     sphere = mne.make_sphere_model((0, 0, 0.04), 0.11)
     src = mne.setup_volume_source_space(pos=15.0, sphere=(0, -0.02, 0.01, 0.06))
     if kind.startswith("Mixed"):
@@ -195,12 +171,24 @@ def test_volume_and_mixed_estimates_are_saved(simulation, average, tmp_path, kin
     for stem in ("estimate", "probability"):
         stc = mne.read_source_estimate(tmp_path / f"{stem}{name}")
         assert type(stc).__name__ == kind and len(stc.data) == forward["nsource"] and stc.data.any()
+    inverse = mne.minimum_norm.read_inverse_operator(tmp_path / "estimate-inv.fif")
+    assert inverse["nsource"] == forward["nsource"]
     (courses,) = read_courses(tmp_path).values()
     assert len(courses) == 68 if kind.startswith("Mixed") else courses["source 1"].min() >= 0
 
 
-def test_an_existing_output_is_refused_before_the_input_is_read(tmp_path, capsys):
-    (kept := tmp_path / "probability-rh.stc").write_text("mine")
+@pytest.mark.parametrize(
+    "name",
+    [
+        "probability-rh.stc",
+        "estimate-inv.fif",
+        "estimate-fwd.fif",
+        "estimate-hgpss.h5",
+        "estimate-figure.pdf",
+    ],
+)
+def test_an_existing_output_is_refused_before_the_input_is_read(tmp_path, capsys, name):
+    (kept := tmp_path / name).write_text("mine")
     assert f"{kept} exists" in failure(capsys, "localize", "absent.edf", "--out", tmp_path)
     assert "Cannot write to" in failure(capsys, "demo", "--out", kept)
     assert kept.read_text() == "mine" and list(tmp_path.iterdir()) == [kept]
@@ -215,6 +203,8 @@ def test_an_existing_output_is_refused_before_the_input_is_read(tmp_path, capsys
         (["--condition", "0", "--versus", "other"], "not one of its averages"),
         (["--cov", "absent.fif"], "absent.fif does not exist"),
         (["--subjects-dir", "."], "give both"),
+        (["--at", "0.1", "170"], "--at must lie in the window. The time must be in seconds"),
+        (["--at", "0.1", "--power", "8", "13"], "band power has none"),
     ],
 )
 def test_a_refusal_is_one_line_and_leaves_nothing(average, tmp_path, capsys, options, message):
@@ -223,7 +213,9 @@ def test_a_refusal_is_one_line_and_leaves_nothing(average, tmp_path, capsys, opt
 
 
 @pytest.mark.parametrize(("error", "status"), [(KeyError("a"), 1), (KeyboardInterrupt(), 130)])
-def test_a_late_failure_leaves_nothing(average, tmp_path, capsys, monkeypatch, error, status):
+def test_a_late_failure_leaves_nothing(
+    average, tmp_path, capsys, monkeypatch, no_report, error, status
+):
     def fail(*args, **kwargs):
         raise error
 

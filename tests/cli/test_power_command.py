@@ -1,14 +1,15 @@
 """``localize --power``, on planted rhythms and on real alpha."""
 
-import csv
 import re
 
 import mne
 import numpy as np
 import pytest
 
+from mne_hgpss import find_sources, read_posterior
 from mne_hgpss.cli import main
 from tests import lab
+from tests.cli.running import assert_table_is_in, rows
 
 RISES, FALLS = (0.04, -0.04, 0.09), lab.TARGET  # m, head coordinates
 POWER = "power ((nA·m)²)"
@@ -19,11 +20,6 @@ def run(path, out, *options):
     return main(
         [str(each) for each in ("localize", path, "--power", 8, 13, "--out", out, *options)]
     )
-
-
-def rows(path):
-    with path.open(encoding="utf-8") as file:
-        return list(csv.DictReader(file))
 
 
 def misses(forward, stc, sources):
@@ -72,10 +68,20 @@ def test_a_rise_and_a_fall_after_an_event(planted, forward, tmp_path):
     report = (tmp_path / "report.html").read_text("utf-8")
     assert re.search(r"The one rise .* right .*The one fall .* left .*\(nA·m\)²", report)
     assert 'alt="The spectrum"' in report and NAME not in report and "&lt;b&gt;=go" in report
+    saved = mne.read_forward_solution(tmp_path / "estimate-fwd.fif")
+    again = find_sources(-fall, saved, read_posterior(tmp_path / "fall-hgpss.h5"))
+    assert_table_is_in(tmp_path / "sources.csv", again, table[1]["name"])
+    # Learned from both conditions, the operator favours both of their sources.
+    inverse = mne.minimum_norm.read_inverse_operator(tmp_path / "estimate-inv.fif")
+    variances = inverse["source_cov"]["data"].reshape(forward["nsource"], -1).sum(axis=1)
+    assert variances[sources].min() > np.quantile(variances, 0.98)
+    assert "Welch" in report and len(list(tmp_path.glob("*-figure.*"))) == 4
     assert "anatomy=" not in report  # The solver says that only when it has to choose.
 
 
-def test_another_file_with_another_reference_and_rank(planted, forward, tmp_path, capsys):
+def test_another_file_with_another_reference_and_rank(
+    planted, forward, tmp_path, capsys, no_report
+):
     folder, sources, head = planted
     assert (
         run(folder / "first_raw.fif", tmp_path, "--versus", folder / "second_raw.fif", *head) == 0
@@ -86,7 +92,7 @@ def test_another_file_with_another_reference_and_rank(planted, forward, tmp_path
     assert "cleaned differently" in capsys.readouterr().out
 
 
-def test_a_whole_recording_has_no_fall(planted, forward, tmp_path):
+def test_a_whole_recording_has_no_fall(planted, forward, tmp_path, no_print):
     folder, sources, head = planted
     assert run(folder / "first_raw.fif", tmp_path, *head) == 0
     power = mne.read_source_estimate(tmp_path / "estimate")
@@ -100,7 +106,7 @@ def test_an_average_is_refused(scene, tmp_path, capsys):
     assert "rhythms cancel" in capsys.readouterr().err and not (tmp_path / "out").exists()
 
 
-def test_real_alpha_falls_at_the_back_when_the_eyes_open(data_dir, tmp_path):
+def test_real_alpha_falls_at_the_back_when_the_eyes_open(data_dir, tmp_path, no_report):
     opened, closed = (data_dir / f"rest/S003R0{number}.edf" for number in (1, 2))
     assert run(opened, tmp_path, "--versus", closed) == 0
     falls = [row for row in rows(tmp_path / "sources.csv") if row["name"].endswith("fall")]

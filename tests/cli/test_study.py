@@ -1,6 +1,5 @@
 """The group command, from a small BIDS data set to its files."""
 
-import csv
 import json
 import shutil
 from pathlib import Path
@@ -11,6 +10,7 @@ import numpy as np
 import pytest
 
 from benchmarks.study import SOURCES, write_study
+from mne_hgpss import find_sources, read_posterior
 from mne_hgpss.files.reading import Options
 from mne_hgpss.inverse.group import ROUNDS
 from mne_hgpss.inverse.people import Person
@@ -19,17 +19,12 @@ from mne_hgpss.study.people import gathering
 from mne_hgpss.study.people.dataset import Scope, checksums, find_people
 from mne_hgpss.study.people.pooling import common_times, on_times, pool_person, study_rate
 from mne_hgpss.study.people.runs import Reading
-from tests.cli.test_commands import failure, run
+from tests.cli.running import assert_table_is_in, failure, rows, run
 from tests.viz.test_report import NAME, browse
 
 EVENT = f"={NAME}"
 OPTIONS = "--event", EVENT, "--versus", "standard", "--tmin", 0.2, "--tmax", 0.4
 BOTH = Options("target", versus="standard", tmax=0.1)
-
-
-def rows(path):
-    with path.open(encoding="utf-8") as file:
-        return list(csv.DictReader(file))
 
 
 def stamps(folder):
@@ -128,6 +123,14 @@ def test_each_person_has_estimates_and_rows_in_one_tidy_table(study):
     for row in table:
         sums[row["condition"]] = sums.get(row["condition"], 0) + float(row["aligned (nA·m)"])
     assert sums[f"'{EVENT}"] > 1.3 * sums["standard"] > 0
+
+
+def test_a_person_s_table_is_made_again_from_their_files(study, tmp_path):
+    own = shutil.copytree(study[1] / "sub-03", tmp_path / "own")
+    stcs = [mne.read_source_estimate(own / stem) for stem in ("estimate", "versus")]
+    forward = mne.read_forward_solution(study[1] / "averages/sub-03/pooled-fwd.fif")
+    tables = find_sources(stcs, forward, read_posterior(own / "estimate-hgpss.h5"))
+    assert_table_is_in(own / "sources.csv", tables[1], "sub-03: standard")
 
 
 def test_the_report_names_who_was_left_out_and_keeps_names_as_text(study, tmp_path):

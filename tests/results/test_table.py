@@ -9,6 +9,8 @@ import pytest
 
 from mne_hgpss import template_subjects_dir, viz
 from mne_hgpss.results.anatomy import Anatomy
+from mne_hgpss.results.scene import Scene
+from mne_hgpss.results.table.halves import verdicts
 
 
 @pytest.fixture(scope="module")
@@ -105,6 +107,20 @@ def test_peaks_count_once_each(run, posterior_of, course, peaks):
     found = viz.find_sources(stc, run.forward, posterior_of(stc))
     assert [source.probability for source in found] == pytest.approx(peaks)
     assert ("No probable source" in repr(found)) == (not peaks)
+
+
+def test_a_half_has_a_source_only_at_its_place_and_time(run, posterior_of):
+    def scene(row, sample):
+        data = np.zeros((run.forward["nsource"], 10))
+        data[row, sample] = 1
+        stc = mne.SourceEstimate(data, run.truth.vertices, 0, 0.01, "fsaverage")
+        return Scene(stc, run.forward, posterior_of(stc), None)
+
+    distances = Anatomy(run.forward).distances(100)
+    near, far = (abs(distances - each).argmin() for each in (0.015, 0.025))  # The radius is 0.02.
+    whole, close, away, late = scene(100, 2), scene(near, 4), scene(far, 2), scene(100, 5)
+    pairs = (close, whole), (close, away), (late, close), (away, late)
+    assert [verdicts(whole, *pair) for pair in pairs] == [["both"], ["odd"], ["even"], ["neither"]]
 
 
 def test_a_volume_has_no_area_label_or_mni(volume_forward, posterior_of):

@@ -21,6 +21,10 @@ def pixels(ax):
     return np.asarray(ax.images[0].get_array())
 
 
+def shaded(ax):
+    return pixels(ax)[..., 2] - pixels(ax)[..., 0] > 0.1
+
+
 def test_importing_the_package_loads_no_graphics():
     code = (
         "import sys, mne; mne.Forward; before = set(sys.modules);"  # MNE 1.10 loads matplotlib.
@@ -37,11 +41,15 @@ def test_the_nearer_triangle_hides_the_other():
     np.testing.assert_allclose(image[[1, 1, 7], [2, 6, 7]], [[2, 1, 1], [6, 1, 0], [0, 0, 0]])
 
 
-def test_activity_and_outline_are_where_the_source_is(run, hot):
+def test_activity_shade_and_number_are_where_the_source_is(run, hot):
     figure = viz.plot_estimate(run.stc, run.forward, run.posterior)
     right, left = panels(figure)["Right lateral"], panels(figure)["Left lateral"]
     assert hot(pixels(right)) > 500 > 10 * hot(pixels(left))
-    assert right.collections and not left.collections
+    assert shaded(right).sum() > 500 and not shaded(left).any() and not left.texts
+    (number,), (_, width, _, height) = right.texts, right.images[0].get_extent()
+    image = pixels(right)
+    middle = np.median(np.nonzero(image[..., 0] - image[..., 2] > 0.25), axis=1) / image.shape[:2]
+    assert np.linalg.norm(number.get_position() - middle[::-1] * (width, height)) < 15  # mm
     # Seen from the right, the back of the head is on the left.
     behind, ahead = np.array_split(pixels(right), 2, axis=1)
     assert hot(behind) > 10 * hot(ahead)
@@ -52,9 +60,10 @@ def test_the_radius_is_drawn_to_scale(volume_forward, posterior_of):
     data = np.exp(-distance / 0.04)[:, None]
     stc = mne.VolSourceEstimate(data, [volume_forward["src"][0]["vertno"]], 0, 0.01)
     (source,) = viz.find_sources(stc, volume_forward, posterior_of(stc))
-    *_, axial = panels(viz.plot_estimate(stc, volume_forward, posterior_of(stc))).values()
-    line = np.vstack([path.vertices for path in axial.collections[-1].get_paths()])
-    assert np.linalg.norm(line, axis=1).mean() == pytest.approx(1e3 * source.radius, abs=4)
+    peak = stc.copy()
+    peak.data = (data == data.max()) * 1.0  # Activity would hide the shade.
+    *_, axial = panels(viz.plot_estimate(peak, volume_forward, posterior_of(stc))).values()
+    assert np.sqrt(shaded(axial).sum() / np.pi) == pytest.approx(1e3 * source.radius, abs=4)
     assert [text.get_text() for text in axial.texts] == ["1"]
 
 
