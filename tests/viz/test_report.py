@@ -138,7 +138,7 @@ def test_the_main_peaks_are_those_of_the_field_power():
     waves = [Waveforms("eeg", ["a", "b"], times, np.outer([1, -1], wave))]
     assert times[latencies(waves, times)].tolist() == [0.1, 0.17, 0.4]
     assert times[latencies(waves, times, [0.3, 0, 0.3])].tolist() == [0, 0.3]
-    assert [with_peak_of(waves[0], shown) for shown in ([3], [490])] == [[3, 500], [490]]
+    assert [with_peak_of(waves[0], shown) for shown in ([3], [495])] == [[3, 500], [495]]
 
 
 def test_what_is_named_as_not_cortex_is_no_poor_fit(run):

@@ -47,7 +47,7 @@ class Waveforms(NamedTuple):
 def with_peak_of(waves: Waveforms, samples: list[int]) -> list[int]:
     """Add the highest peak of these waves, unless it is near a sample that is already shown."""
     peak = int(waves.field_power.argmax())
-    near = abs(waves.times[samples] - waves.times[peak]).min() < APART
+    near = abs(waves.times[samples] - waves.times[peak]).min() < APART / 2
     return samples if near else sorted([*samples, peak])
 
 
