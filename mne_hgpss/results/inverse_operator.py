@@ -15,6 +15,9 @@ LAMBDA2 = 1 / 9  # MNE's default, at which the operator is the posterior's filte
 BACKGROUND = 0.3  # least power of the background over the sources', so that a weak source is seen
 LEAST = 0.1  # and over the noise's, for data in which nothing is found
 REST=1
+DIAG=0
+DEP=0
+SP=1
 
 def inverse_operator(
     model: Model, filters: list[Filter], power: float, info: mne.Info, forward: mne.Forward
@@ -31,8 +34,14 @@ def inverse_operator(
         gain = flat.reshape(*model.gain.shape[1:], -1)
         focal = covariance_times(model.dictionary, filters, gain).astype(float)
         found = np.vdot(gain, focal)
+        strength = np.einsum("scn,scn->s", gain, gain).astype(float)
+        local = sum(one.unit * ((one.profiles**2).sum(axis=(1, 2)) + SP*one.spread.sum(axis=1)) for one in filters)
+        local = model.blur(local[:, None])[:, 0]
+        local = local * found / (local @ strength + 1e-300)
         level = max(REST*(power - found), BACKGROUND * found, LEAST * len(basis.whitener))
-        cross = LAMBDA2 * (focal + level * basis.background_weights[:, None, None] * gain)  # Γ A'
+        weights = np.maximum(strength, 0.01) ** -DEP
+        weights = level * weights / (weights @ strength) + DIAG * local
+        cross = LAMBDA2 * ((1 - DIAG) * focal + weights[:, None, None] * gain)  # Γ A'
         squares, fields = np.linalg.eigh(flat.T.astype(float) @ cross.reshape(flat.shape))
         squares, fields = squares[::-1], fields[:, ::-1]
         sing = np.sqrt(np.where(squares > 1e-10 * squares[0], squares, 0))

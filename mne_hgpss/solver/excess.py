@@ -53,7 +53,7 @@ def find_excess(active: np.ndarray, rest: np.ndarray) -> Excess:
 def mean_power(
     model: Model, one: Filter, root: np.ndarray, axes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """Give the posterior's mean power at each source, its standard deviation, and the misfit.
+    """Give the power of the posterior mean at each source, its standard deviation, and the misfit.
 
     ``root`` is the excess's, and ``axes`` (sources, axes, components) the moments that count.
     """
@@ -63,5 +63,4 @@ def mean_power(
     spread = 0 if one.spread is None else one.spread @ np.sum((one.readers @ root) ** 2, axis=1)
     variance = spread + one.variance.astype(float)
     std = np.sqrt(4 * power * variance + 2 * variance**2)
-    return model.blur((power + SPREAD*spread)[:, None])[:, 0] * model.sources.allowed, std, float(np.sum(left**2))
-SPREAD=1
+    return model.blur(power[:, None])[:, 0] * model.sources.allowed, std, float(np.sum(left**2))

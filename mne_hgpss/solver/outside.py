@@ -14,6 +14,7 @@ from .candidates import Dictionary
 # Expected in a frame, all candidates of a kind together.
 EXPECTED = {"eyes": 0.02, "deep": 0.001, "electrode": 0.003}
 OCULAR = 0.88  # correlation with the eyes' topography, from which a pattern of the noise is theirs
+STEM=.025
 RANK = 14  # most amplitudes that the eyes have
 
 
@@ -37,8 +38,8 @@ def make_rivals(sensors: Sensors, geometry: np.ndarray, whitener: np.ndarray, de
         alike = np.sum(own * axes, axis=1) / (np.linalg.norm(own, axis=1) + 1e-300)
         found += [("eyes", None, [each[None]]) for each in own[alike > OCULAR]]
     if deep:
-        fields = (far_fields.dipole_fields(geometry, sensors.types, at) for at in far_fields.DEEP)
-        found += [("deep", None, each) for each in fields]
+        found.append(("deep", None, far_fields.spread_fields(geometry, sensors.types, far_fields.BRAINSTEM, np.full(3, STEM))))
+        found += [("deep", None, far_fields.dipole_fields(geometry, sensors.types, at)) for at in far_fields.NUCLEI]
     # An implanted contact may well be alone in seeing a source.
     found += [
         ("electrode", name, [row[None]])
