@@ -23,7 +23,9 @@ class TwoLevelGP(NamedTuple):
 
     def start(self) -> np.ndarray:
         """Give the mean and the variance at each node before any frame."""
-        return np.outer([0, self.temporal_variance], np.ones(self.kernel.shape[0])).astype(np.float32)
+        return np.outer([0, self.temporal_variance], np.ones(self.kernel.shape[0])).astype(
+            np.float32
+        )
 
     def _drift(self) -> float:
         return self.temporal_variance * (1 - self.memory**2 if self.memory < 1 else 1)

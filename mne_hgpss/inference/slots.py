@@ -65,7 +65,11 @@ class FrameSites:
         return score(*self.candidates[:2], chosen, roots, self._values, self._slabs, with_moments)
 
     def _update(self, slot: Slot, odds: np.ndarray, whole: bool, step: float) -> float:
-        others, frame, last = [each for each in self.slots if each is not slot], self.frame, slot.full_pass
+        others, frame, last = (
+            [each for each in self.slots if each is not slot],
+            self.frame,
+            slot.full_pass,
+        )
         # The number of sources is Poisson: equation (3).
         share = 1 / (len(frame.scales) * (1 + sum(each.chance for each in others)))
         rescore = last is None or slot.outdated > GRAIN or (whole and bool(others))
@@ -81,7 +85,9 @@ class FrameSites:
             moved = abs(chances[slot.shortlist] * slot.stands_for - slot.counts).sum()
             moved = max(moved, abs(chances.sum() - slot.chance))
             rank = max(len(chances) - RIVALS, 0)
-            slot.shortlist, slot.stands_for = draw(chances, GRAIN, np.partition(chances, rank)[rank])
+            slot.shortlist, slot.stands_for = draw(
+                chances, GRAIN, np.partition(chances, rank)[rank]
+            )
             slot.log_factors = log_factors[slot.shortlist]
             weights = slot.full_pass.chances[slot.shortlist] * slot.stands_for[:, None]
         else:
@@ -107,7 +113,9 @@ class FrameSites:
             drift, log_factors[sample] = abs(fresh - log_factors[sample]).max(), fresh
             total = np.logaddexp.reduce(fresh.max(axis=1) + np.log(odds[sample]), initial=0)
             bound = np.maximum.reduce(log_factors.T.copy()) + np.log(odds) - total
-            stale = np.flatnonzero(bound + drift + np.log(1e-9 - np.expm1(-drift)) > np.log(NEGLIGIBLE))
+            stale = np.flatnonzero(
+                bound + drift + np.log(1e-9 - np.expm1(-drift)) > np.log(NEGLIGIBLE)
+            )
             log_factors[stale] = self._score(stale, roots)[0]
         return log_factors
 
@@ -123,7 +131,9 @@ class FrameSites:
             rows, owners = candidates.rows(chosen)
             own[chosen] = totals[chosen] * stands_for
             mean, variance = self._score(chosen, slot.full_pass.roots, True)[1]
-            weights = (slot.full_pass.chances[chosen] * stands_for[:, None])[owners].astype(np.float32)
+            weights = (slot.full_pass.chances[chosen] * stands_for[:, None])[owners].astype(
+                np.float32
+            )
             sums[rows] += np.einsum("ks,mksr->kmr", weights, np.array([mean, mean**2, variance]))
         rows = candidates.rows(np.flatnonzero(chances.any(axis=0)))[0]
         covariance = sum(slot.covariance for slot in self.slots)

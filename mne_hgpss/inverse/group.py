@@ -10,8 +10,8 @@ import numpy as np
 from mne.utils import logger
 from tqdm.auto import tqdm
 
-from .._stored import Stored
 from .._checks import check_number
+from .._stored import Stored
 from ..ep.options import EPOptions
 from ..ep.prior import Prior
 from ..solver.choices import Choices
@@ -21,7 +21,7 @@ from ..solver.sharing import presence, priors
 from ..sources.common import common_space
 from .docstrings import shared_doc
 from .parallel import map_trials
-from .people import PersonFit, Person, naming, one_each, read_people
+from .people import Person, PersonFit, naming, one_each, read_people
 from .running import JOBS, PROGRESS_DELAY, interruptible, warn_of
 
 ROUNDS = 3  # the first is each person alone; more gain nothing

@@ -35,18 +35,26 @@ def _varying_patterns(scatter: np.ndarray, count: np.ndarray) -> np.ndarray:
     return vectors * np.sqrt(np.where(values > edge, spike, n_sensors * values / edge))[:, None]
 
 
-def _pool(model: Model, recording: Recording, framer: Framer, times: range) -> tuple[np.ndarray, ...]:
+def _pool(
+    model: Model, recording: Recording, framer: Framer, times: range
+) -> tuple[np.ndarray, ...]:
     """Give each frame's weighted mean, with unit noise, its taper, and the scatter about it."""
     total, scatter, frames = np.zeros(1), np.zeros(1), range(framer.count(len(times)))
     for trial, nave in enumerate(recording.naves):
-        white = np.sqrt(nave) * model.basis.whitener @ recording.read(trial, model.sensors.names, times.start, times.stop)
+        white = (
+            np.sqrt(nave)
+            * model.basis.whitener
+            @ recording.read(trial, model.sensors.names, times.start, times.stop)
+        )
         pieces, tapers = framer.cut(white, 0, frames)
         total, scatter = total + np.sqrt(nave) * pieces, scatter + pieces @ pieces.swapaxes(1, 2)
     mean = total / np.sqrt(sum(recording.naves))
     return mean, tapers, scatter - mean @ mean.swapaxes(1, 2)
 
 
-def fit_jointly(job: Job, recording: Recording, span: slice = slice(None)) -> tuple[Fitted, Diagnostics | None]:
+def fit_jointly(
+    job: Job, recording: Recording, span: slice = slice(None)
+) -> tuple[Fitted, Diagnostics | None]:
     """Fit one set of filters to these samples of all trials."""
     model, times, diagnostics = job.model, range(recording.n_times)[span], None
     framer = model.framer(job.first_time + times.start / model.sfreq)
@@ -58,7 +66,9 @@ def fit_jointly(job: Job, recording: Recording, span: slice = slice(None)) -> tu
         for block in np.split(np.arange(len(mean)), np.arange(first, len(mean), later)):
             modes = framer.modes(mean[block], tapers[block])
             if recording.n_trials > 1:
-                samples = (recording.n_trials - 1) * (tapers[block] ** 2).sum(axis=1).clip(1)[:, None]
+                samples = (recording.n_trials - 1) * (tapers[block] ** 2).sum(axis=1).clip(1)[
+                    :, None
+                ]
                 # The covariance's own sampling error looks like variation over trials too.
                 count = framer.independence / (1 / samples + 1 / model.sensors.nfree)
                 patterns = _varying_patterns(scatter[block] / samples[:, None], count)
@@ -66,7 +76,10 @@ def fit_jointly(job: Job, recording: Recording, span: slice = slice(None)) -> tu
             if block[-1] == len(mean) - 1:
                 modes = framer.counted_once(modes, len(times))
             fitted, run = solver.fit(modes, mapper)
-            filters, diagnostics = filters + fitted, run.with_noise(model, framer).merged(diagnostics)
+            filters, diagnostics = (
+                filters + fitted,
+                run.with_noise(model, framer).merged(diagnostics),
+            )
     return Fitted(framer, 0, filters), diagnostics
 
 

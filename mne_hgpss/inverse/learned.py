@@ -85,7 +85,10 @@ def learn_inverse_operator(
         )
     with interruptible():
         if isinstance(inst, mne.io.BaseRaw):
-            inst, info = _raw_covariance(Recording(inst), forward, noise_cov, choices, tmin, tmax), inst.info
+            inst, info = (
+                _raw_covariance(Recording(inst), forward, noise_cov, choices, tmin, tmax),
+                inst.info,
+            )
         if info is None:
             return _from_trials(Recording(inst), forward, noise_cov, choices, tmin, tmax)
         model, excesses, _ = prepare_power(inst, info, forward, noise_cov, choices)

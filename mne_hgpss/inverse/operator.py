@@ -9,8 +9,8 @@ import mne
 import numpy as np
 from mne.utils import logger, warn
 
-from .._stored import Stored
 from .._checks import POSITIVE, TIME, check_number
+from .._stored import Stored
 from ..ep.options import EPOptions
 from ..ep.prior import Prior
 from ..results.anatomy import Anatomy
@@ -232,10 +232,15 @@ class Operator(Stored):
             (proj["active"], list(proj["data"]["col_names"]), proj["data"]["data"].tobytes())
             for proj in info["projs"]
         ]
-        key, last = (names, info["sfreq"], info["lowpass"], projs, bool(info["custom_ref_applied"])), self._last
+        key, last = (
+            (names, info["sfreq"], info["lowpass"], projs, bool(info["custom_ref_applied"])),
+            self._last,
+        )
         if last is None or last[0] != key:
             with own_threads() as mapper:
-                sensors = make_sensors(info, names, self._noise_cov, self._choices.rank, self._rows(names))
+                sensors = make_sensors(
+                    info, names, self._noise_cov, self._choices.rank, self._rows(names)
+                )
                 model = self._model_for(sensors, info["sfreq"], mapper)
             self._last = last = key, model
         return last[1]

@@ -108,7 +108,9 @@ class Person:
         found = survey(recording, names, None)
         names = operator._checked(recording.info, names, found, recording)
         with own_threads(parallel=False):
-            sensors = make_sensors(recording.info, names, operator._noise_cov, choices.rank, operator._rows(names))
+            sensors = make_sensors(
+                recording.info, names, operator._noise_cov, choices.rank, operator._rows(names)
+            )
         return cls(operator, recording, sensors)
 
     def fit(self, lift: np.ndarray | None) -> PersonFit:

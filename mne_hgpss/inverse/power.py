@@ -113,7 +113,9 @@ def prepare_power(
     with own_threads(parallel=False):
         kept = model.sensors.names
         pairs = (each.picked("cov", kept).matrices for each in (active, rest))
-        white = np.broadcast_arrays(*(model.basis.whitener @ each @ model.basis.whitener.T for each in pairs))
+        white = np.broadcast_arrays(
+            *(model.basis.whitener @ each @ model.basis.whitener.T for each in pairs)
+        )
         excesses = [find_excess(*pair) for pair in zip(*white, strict=True)]
     if not modelled and max(each.floor for each in excesses) < SCANT:
         raise ValueError(too_little_data("cov or noise_cov"))
@@ -138,7 +140,11 @@ def fit_excesses(model: Model, excesses: list[Excess]) -> tuple[list[Filter], Di
 
 
 def _wrap(
-    model: Model, excesses: list[Excess], frequencies: tuple, filters: list[Filter], run: Diagnostics
+    model: Model,
+    excesses: list[Excess],
+    frequencies: tuple,
+    filters: list[Filter],
+    run: Diagnostics,
 ) -> tuple[Any, Posterior]:
     sources, roots = model.sources, [each.root for each in excesses]
     axes = sources.normals[:, None] @ sources.basis if sources.pick_ori else sources.basis

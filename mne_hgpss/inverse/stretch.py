@@ -88,7 +88,9 @@ class Stretch:
         start, emit_to = self._emitted, max(emit_to, self._emitted)
         data = self._buffer[:, start - self._dropped : emit_to - self._dropped]
         self._last, self._n_frames, self._emitted = filters[-1:], n_frames, emit_to
-        pieces = self.job.output.pieces(model, Fitted(framer, first, filters), data, start, self.nave)
+        pieces = self.job.output.pieces(
+            model, Fitted(framer, first, filters), data, start, self.nave
+        )
         for piece in held(pieces):
             piece.start += self.start
             piece.diagnostics = self._diagnostics

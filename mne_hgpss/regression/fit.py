@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._stored import Stored
 from .._checks import POSITIVE, check_choice, check_number
+from .._stored import Stored
 from ..ep.loop import Schedule
 from ..ep.options import EPOptions
 from ..ep.prior import Prior

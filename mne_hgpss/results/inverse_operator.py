@@ -14,10 +14,11 @@ from ..solver.threads import own_threads
 LAMBDA2 = 1 / 9  # MNE's default, at which the operator is the posterior's filter
 BACKGROUND = 0.3  # least power of the background over the sources', so that a weak source is seen
 LEAST = 0.1  # and over the noise's, for data in which nothing is found
-REST=1
-DIAG=0
-DEP=0
-SP=1
+REST = 1
+DIAG = 0
+DEP = 0
+SP = 1
+
 
 def inverse_operator(
     model: Model, filters: list[Filter], power: float, info: mne.Info, forward: mne.Forward
@@ -30,15 +31,20 @@ def inverse_operator(
     basis, sources = model.basis, model.sources
     with own_threads(parallel=False):
         inverse, whitener = _with_our_noise(model, info, forward)
-        flat = model.gain.reshape(len(whitener), -1).T @ (whitener.T / basis.scale).astype(np.float32)
+        flat = model.gain.reshape(len(whitener), -1).T @ (whitener.T / basis.scale).astype(
+            np.float32
+        )
         gain = flat.reshape(*model.gain.shape[1:], -1)
         focal = covariance_times(model.dictionary, filters, gain).astype(float)
         found = np.vdot(gain, focal)
         strength = np.einsum("scn,scn->s", gain, gain).astype(float)
-        local = sum(one.unit * ((one.profiles**2).sum(axis=(1, 2)) + SP*one.spread.sum(axis=1)) for one in filters)
+        local = sum(
+            one.unit * ((one.profiles**2).sum(axis=(1, 2)) + SP * one.spread.sum(axis=1))
+            for one in filters
+        )
         local = model.blur(local[:, None])[:, 0]
         local = local * found / (local @ strength + 1e-300)
-        level = max(REST*(power - found), BACKGROUND * found, LEAST * len(basis.whitener))
+        level = max(REST * (power - found), BACKGROUND * found, LEAST * len(basis.whitener))
         weights = np.maximum(strength, 0.01) ** -DEP
         weights = level * weights / (weights @ strength) + DIAG * local
         cross = LAMBDA2 * ((1 - DIAG) * focal + weights[:, None, None] * gain)  # Γ A'
@@ -56,7 +62,9 @@ def inverse_operator(
     return inverse
 
 
-def _with_our_noise(model: Model, info: mne.Info, forward: mne.Forward) -> tuple[InverseOperator, np.ndarray]:
+def _with_our_noise(
+    model: Model, info: mne.Info, forward: mne.Forward
+) -> tuple[InverseOperator, np.ndarray]:
     """Have MNE lay an operator out, and give it our whitening, which includes the reference.
 
     Also gives MNE's square whitener, with its columns in the model's order.

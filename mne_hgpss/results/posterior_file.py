@@ -47,7 +47,9 @@ def _unpack_detections(packed: dict | None) -> tuple[dict, ...] | None:
         return None if packed is None else ()
     regions = np.split(packed.pop("region"), packed.pop("ends")[:-1])
     columns = {key: column.tolist() for key, column in packed.items()} | {"region": regions}
-    return tuple(dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+    return tuple(
+        dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+    )
 
 
 def write_fields(fname: str | os.PathLike, fields: dict[str, Any], overwrite: bool) -> None:

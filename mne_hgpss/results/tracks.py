@@ -13,8 +13,9 @@ from .peaks import Place, Region
 
 SAME = 0.02  # m; sources nearer than this are one: its two banks, or its next stop on the way
 ON = 0.5  # share of a source's confidence from which a frame counts as part of its life
-NEXT=1.0
-ANY=0.7
+NEXT = 1.0
+ANY = 0.7
+
 
 def join_detections(
     anatomy: Anatomy,
@@ -43,23 +44,33 @@ def join_detections(
         groups = _connected(anatomy, found, step, minimum)
     regions = []
     for members in groups:
-        cells = [(m["region"][:, None].astype(int) * len(times) + samples(m)).ravel() for m in members]
-        regions.append(Region(*np.divmod(np.unique(np.concatenate(cells)), len(times)), tuple(members)))
+        cells = [
+            (m["region"][:, None].astype(int) * len(times) + samples(m)).ravel() for m in members
+        ]
+        regions.append(
+            Region(*np.divmod(np.unique(np.concatenate(cells)), len(times)), tuple(members))
+        )
     return regions
 
 
-def _connected(anatomy: Anatomy, found: list[dict], step: float, minimum: float) -> list[list[dict]]:
+def _connected(
+    anatomy: Anatomy, found: list[dict], step: float, minimum: float
+) -> list[list[dict]]:
     """Let each detection, the strongest first, join the source that it touches, or start one.
 
     It touches a source whose peak is near at any time, or that is within reach a frame away.
     """
     places = anatomy.positions[[each["centre"] for each in found]]
-    radii, onsets, offsets = (np.array([e[k] for e in found]) for k in ("radius", "onset", "offset"))
+    radii, onsets, offsets = (
+        np.array([e[k] for e in found]) for k in ("radius", "onset", "offset")
+    )
     owners = np.arange(len(found))
     for k in range(1, len(found)):
         beside = (onsets[:k] < offsets[k] + 1.5 * step) & (onsets[k] < offsets[:k] + 1.5 * step)
         radius = np.maximum(radii[:k], radii[k])
-        reach = np.maximum(np.where(beside, NEXT, ANY) * radius, SAME) * (beside | (owners[:k] == np.arange(k)))
+        reach = np.maximum(np.where(beside, NEXT, ANY) * radius, SAME) * (
+            beside | (owners[:k] == np.arange(k))
+        )
         gaps = np.linalg.norm(places[:k] - places[k], axis=1) / (reach + 1e-9)
         if gaps.min() < 1:
             owners[k] = owners[gaps.argmin()]

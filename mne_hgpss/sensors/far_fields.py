@@ -32,14 +32,22 @@ def sensor_geometry(info: mne.Info, names: list[str]) -> np.ndarray:
 
 def ocular_fields(geometry: np.ndarray, types: np.ndarray) -> list[np.ndarray]:
     """Give topographies (rows, channels) whose random mixtures are blinks and saccades."""
-    eyes = (spread_fields(geometry, types, EYE * (side, 1, 1), ORBIT * np.array([side, 1, 1])) for side in (-1, 1))
+    eyes = (
+        spread_fields(geometry, types, EYE * (side, 1, 1), ORBIT * np.array([side, 1, 1]))
+        for side in (-1, 1)
+    )
     fields = (np.vstack([a + b, UNLIKE * (a - b)]) for a, b in zip(*eyes, strict=True))
     return [np.vstack([f, GAIN_ERROR * np.diag(np.linalg.norm(f, axis=0))]) for f in fields]
 
 
-def spread_fields(geometry: np.ndarray, types: np.ndarray, place: np.ndarray, reach: np.ndarray) -> list[np.ndarray]:
+def spread_fields(
+    geometry: np.ndarray, types: np.ndarray, place: np.ndarray, reach: np.ndarray
+) -> list[np.ndarray]:
     """Give the topographies of dipoles this far from a place, either way along each axis."""
-    parts = (dipole_fields(geometry, types, at) for at in place + reach * np.vstack([np.eye(3), -np.eye(3)]))
+    parts = (
+        dipole_fields(geometry, types, at)
+        for at in place + reach * np.vstack([np.eye(3), -np.eye(3)])
+    )
     return list(map(np.vstack, zip(*parts, strict=True)))
 
 

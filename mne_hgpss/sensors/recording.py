@@ -87,7 +87,9 @@ class Recording:
             return item.get_data(copy=False)[trial, picks, start:stop]
         return item.get_data(item=trial, verbose="warning")[0, picks, start:stop]
 
-    def chunks(self, trial: int, names: list[str], span: slice = slice(None)) -> Iterator[tuple[int, np.ndarray]]:
+    def chunks(
+        self, trial: int, names: list[str], span: slice = slice(None)
+    ) -> Iterator[tuple[int, np.ndarray]]:
         """Read a trial's good samples in bounded pieces, each with its first sample's number."""
         step = max(READ_VALUES // len(names), 1) if self.is_raw else self.n_times
         first, stop, _ = span.indices(self.n_times)

@@ -153,7 +153,13 @@ def _inverse_root(
     return (vectors / np.sqrt((1 - share) * ratios + share * np.median(ratios))).T, nfree
 
 
-def make_sensors(info: mne.Info, names: list[str], noise_cov: mne.Covariance, rank: Any, gain: np.ndarray | None = None) -> Sensors:
+def make_sensors(
+    info: mne.Info,
+    names: list[str],
+    noise_cov: mne.Covariance,
+    rank: Any,
+    gain: np.ndarray | None = None,
+) -> Sensors:
     """Build a single trial's whitener. ``gain`` says what ongoing activity looks like."""
     types, given = types_of(names, info), covariance_matrix(noise_cov, names)
     projector = make_projector(names, types, [*info["projs"], *noise_cov["projs"]], average=True)

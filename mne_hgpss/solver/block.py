@@ -54,12 +54,18 @@ class Solver:
             scales = np.array([prior.slab_variance * self._slab_unit / unit / power.sum()])
         # p of equation (4): the power at the channels, once a Wiener filter has taken noise out.
         spread = power[:, None, None] * (basis.background + np.eye(n) / n) / 2
-        signal = basis.power(values - np.linalg.solve(spread + np.eye(n), values[..., None])[..., 0])
+        signal = basis.power(
+            values - np.linalg.solve(spread + np.eye(n), values[..., None])[..., 0]
+        )
         error = signal + FLOOR * signal.max()
-        variances = model.error * np.outer(error, basis.error) + model.head.local * power[:, None] / n
+        variances = (
+            model.error * np.outer(error, basis.error) + model.head.local * power[:, None] / n
+        )
         noise = (1 + variances)[:, None] * np.eye(n)
         if prior.background_variance is None:  # it is part of the error's smooth part
-            background = (prior.forward_error or 0) * model.head.smooth * error / basis.background_power
+            background = (
+                (prior.forward_error or 0) * model.head.smooth * error / basis.background_power
+            )
         else:
             background = shares * prior.background_variance * self._background_unit / unit
             noise += background[:, None, None] * basis.background
@@ -88,4 +94,6 @@ class Solver:
         )
         missed = unexplained(model.basis, frames, result.frames)
         prior = model.prior._filled(learned)
-        return filters, Diagnostics(result.converged, tuple(result.trace), prior, len(frames), missed)
+        return filters, Diagnostics(
+            result.converged, tuple(result.trace), prior, len(frames), missed
+        )

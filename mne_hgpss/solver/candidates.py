@@ -23,6 +23,7 @@ ALIKE = 0.87  # correlation of the mirrored moments of a pair
 MIDLINE = 0.012  # m; a patch nearer to it is its own mirror image
 REACH = 2.3  # length scales, beyond which the kernel is taken as zero
 
+
 class Dictionary(NamedTuple):
     """The candidates, and the currents that they stand for."""
 
@@ -81,16 +82,23 @@ def make_dictionary(
     chances = _pareto(np.sqrt(basis.power(mixed).sum(axis=1).clip(0)) / areas, patches.sizes, tail)
     families = [Family(np.arange(len(areas))[:, None], mixing, chances)]
     if prior.symmetry:
-        families = _with_pairs(families[0], sources, centres, moments, patches.sizes, prior.symmetry)
+        families = _with_pairs(
+            families[0], sources, centres, moments, patches.sizes, prior.symmetry
+        )
 
-    members, currents = (sparse.vstack(each, format="csr") for each in zip(*(_matrices(f, len(areas)) for f in families)))
+    members, currents = (
+        sparse.vstack(each, format="csr")
+        for each in zip(*(_matrices(f, len(areas)) for f in families))
+    )
     sizes = np.concatenate([np.full(*family.mixing.shape[:2]) for family in families])
     node_of, kernel, hubs = _nodes(patches, centres, moments, prior)
     candidates = Candidates(
         currents @ topographies.reshape(-1, gain.shape[2]),
         np.r_[0, np.cumsum(sizes)],
         np.concatenate([family.prior for family in families], dtype=np.float32),
-        sparse.csr_array((members.data, node_of[members.indices], members.indptr), (len(sizes), len(hubs))),
+        sparse.csr_array(
+            (members.data, node_of[members.indices], members.indptr), (len(sizes), len(hubs))
+        ),
     )
     return Dictionary(candidates, patches, centres, members, currents, normals, kernel, hubs)
 
@@ -150,7 +158,9 @@ def _with_pairs(
 def _matrices(family: Family, n_patches: int) -> tuple[sparse.csr_array, sparse.csr_array]:
     """Give a family's rows of ``members`` and of ``currents``."""
     (count, n_rows, width), held = family.mixing.shape, family.patches.shape[1]
-    columns = (family.patches[:, :, None] * (width // held) + np.arange(width // held)).reshape(count, 1, -1)
+    columns = (family.patches[:, :, None] * (width // held) + np.arange(width // held)).reshape(
+        count, 1, -1
+    )
     members = np.ones(count * held, np.float32), family.patches.ravel(), held * np.arange(count + 1)
     currents = (
         family.mixing.astype(np.float32).ravel(),

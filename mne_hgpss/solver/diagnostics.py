@@ -19,7 +19,9 @@ CAUSES = (  # of a poor fit
 )
 
 
-def unexplained(basis: Basis, frames: Sequence[Frame], posteriors: Sequence[FramePosterior]) -> float:
+def unexplained(
+    basis: Basis, frames: Sequence[Frame], posteriors: Sequence[FramePosterior]
+) -> float:
     """Give the share of the clear modes' power at the channels that nothing accounts for.
 
     The background accounts for what is smooth over the channels, if there is a source at all.

@@ -59,7 +59,9 @@ class Framer:
 
     def cut(self, white: np.ndarray, first: int, frames: range) -> tuple[np.ndarray, np.ndarray]:
         """Cut (sensors, times), which begins at sample ``first``, and give the tapers too."""
-        samples = np.array([self.span(k)[0] for k in frames])[:, None] + np.arange(ceil(2 * self.hop))
+        samples = np.array([self.span(k)[0] for k in frames])[:, None] + np.arange(
+            ceil(2 * self.hop)
+        )
         lags = abs(samples - self.origin - self.hop * np.array(frames)[:, None]) / self.hop
         tapers = np.cos(np.pi / 2 * lags) * ((lags < 1) & (samples - first < white.shape[1]))
         pieces = white.take(samples - first, axis=1, mode="clip").swapaxes(0, 1)
@@ -98,7 +100,9 @@ class Framer:
         values = white @ courses.swapaxes(1, 2) / np.sqrt(levels)[:, None]
         # The variance per sample along the strongest mode, over that mode's power.
         first = values[:, None, :, 0]
-        units = ((first @ pieces) ** 2).sum(axis=(1, 2)) / ((first**2).sum(axis=(1, 2)) ** 2 + 1e-300)
+        units = ((first @ pieces) ** 2).sum(axis=(1, 2)) / (
+            (first**2).sum(axis=(1, 2)) ** 2 + 1e-300
+        )
         return limit(Modes(values, np.where(units > 0, units, 1) / np.maximum(weights, 1)))
 
     def counted_once(self, modes: Modes, n_times: int) -> Modes:

@@ -115,7 +115,10 @@ def make_model(
     """Whiten ``gain``, shaped (channels, sources, components), and lay the candidates over it."""
     (prior, options), depth = with_defaults(choices, sfreq), choices.depth or 0.0
     template, ep_only = choices.borrows(sources), choices.method == "ep"
-    head, on_cortex = anatomies.TEMPLATE if template else anatomies.OWN, sources.kind in ("surface", "mixed")
+    head, on_cortex = (
+        anatomies.TEMPLATE if template else anatomies.OWN,
+        sources.kind in ("surface", "mixed"),
+    )
     if not on_cortex and (choices.prior or Prior()).patch_radii is None:
         prior = replace(prior, patch_radii=VOLUME_RADII)
     # Only the paper's model weights its background by depth.

@@ -14,7 +14,7 @@ from .candidates import Dictionary
 # Expected in a frame, all candidates of a kind together.
 EXPECTED = {"eyes": 0.02, "deep": 0.001, "electrode": 0.003}
 OCULAR = 0.88  # correlation with the eyes' topography, from which a pattern of the noise is theirs
-STEM=.025
+STEM = 0.025
 RANK = 14  # most amplitudes that the eyes have
 
 
@@ -26,9 +26,10 @@ class Rival(NamedTuple):
     topographies: np.ndarray  # (rows, sensor modes)
 
 
-def make_rivals(sensors: Sensors, geometry: np.ndarray, whitener: np.ndarray, deep: bool) -> list[Rival]:
+def make_rivals(
+    sensors: Sensors, geometry: np.ndarray, whitener: np.ndarray, deep: bool
+) -> list[Rival]:
     """List them, with ``deep`` ones only for a source space that has none of its own."""
-
     found: list[tuple] = [("eyes", None, far_fields.ocular_fields(geometry, sensors.types))]
     # Where the covariance holds blinks, it knows this person's own topography for them.
     colourer = np.linalg.pinv(sensors.whitener)
@@ -38,8 +39,19 @@ def make_rivals(sensors: Sensors, geometry: np.ndarray, whitener: np.ndarray, de
         alike = np.sum(own * axes, axis=1) / (np.linalg.norm(own, axis=1) + 1e-300)
         found += [("eyes", None, [each[None]]) for each in own[alike > OCULAR]]
     if deep:
-        found.append(("deep", None, far_fields.spread_fields(geometry, sensors.types, far_fields.BRAINSTEM, np.full(3, STEM))))
-        found += [("deep", None, far_fields.dipole_fields(geometry, sensors.types, at)) for at in far_fields.NUCLEI]
+        found.append(
+            (
+                "deep",
+                None,
+                far_fields.spread_fields(
+                    geometry, sensors.types, far_fields.BRAINSTEM, np.full(3, STEM)
+                ),
+            )
+        )
+        found += [
+            ("deep", None, far_fields.dipole_fields(geometry, sensors.types, at))
+            for at in far_fields.NUCLEI
+        ]
     # An implanted contact may well be alone in seeing a source.
     found += [
         ("electrode", name, [row[None]])
@@ -69,11 +81,15 @@ def with_rivals(dictionary: Dictionary, rivals: list[Rival]) -> Dictionary:
     def beside(matrix: sparse.csr_array) -> sparse.csr_array:
         rows = np.r_[matrix.indptr, matrix.nnz + 1 + np.arange(len(rivals))]
         columns = np.r_[matrix.indices, matrix.shape[1] + np.arange(len(rivals))]
-        return sparse.csr_array((np.pad(matrix.data, (0, len(rivals)), constant_values=1), columns, rows))
+        return sparse.csr_array(
+            (np.pad(matrix.data, (0, len(rivals)), constant_values=1), columns, rows)
+        )
 
     def above(matrix: sparse.csr_array, count: int) -> sparse.csr_array:
         shape = matrix.shape[0] + count, matrix.shape[1]
-        return sparse.csr_array((matrix.data, matrix.indices, np.pad(matrix.indptr, (0, count), "edge")), shape)
+        return sparse.csr_array(
+            (matrix.data, matrix.indices, np.pad(matrix.indptr, (0, count), "edge")), shape
+        )
 
     candidates = Candidates(
         np.vstack([old.topographies, *(each.topographies for each in rivals)], dtype=np.float32),

@@ -13,7 +13,12 @@ from .model import Model
 
 @vectorised
 def _lay_out(
-    starts: np.ndarray, sources: np.ndarray, shapes: np.ndarray, values: np.ndarray, n_sources: int, n_linear: int
+    starts: np.ndarray,
+    sources: np.ndarray,
+    shapes: np.ndarray,
+    values: np.ndarray,
+    n_sources: int,
+    n_linear: int,
 ) -> np.ndarray:
     """Add patches' values up at their sources.
 
@@ -51,7 +56,9 @@ class Readout:
         squares = currents.power(2) @ np.c_[posterior.square, posterior.variance.sum(axis=1)]
         squares = squares.reshape(len(mean), -1, n_modes + 1).sum(axis=1)
         values = np.column_stack([mean, squares, chances.sum(axis=0)]).astype(np.float32)
-        sums = _lay_out(shapes.indptr, shapes.indices, shapes.data, values, n_sources, mean.shape[1])
+        sums = _lay_out(
+            shapes.indptr, shapes.indices, shapes.data, values, n_sources, mean.shape[1]
+        )
         profiles = sums[:, : mean.shape[1]].reshape(n_sources, -1, n_modes)
         squares, inside = sums[:, mean.shape[1] : -1], sums[:, -1]
         if dictionary.normals is not None:
@@ -87,7 +94,9 @@ class Readout:
         candidates, rivals = self.dictionary.candidates, self.dictionary.rivals
         first, found = len(candidates.prior) - len(rivals), []
         chances = posterior.chances[:, first:].toarray()
-        for kind, name in sorted({rivals[k] for k in np.flatnonzero(chances.sum(axis=0) > FAINT)}, key=str):
+        for kind, name in sorted(
+            {rivals[k] for k in np.flatnonzero(chances.sum(axis=0) > FAINT)}, key=str
+        ):
             own = np.flatnonzero([each == (kind, name) for each in rivals])
             held = np.isin(posterior.rows, candidates.rows(first + own)[0])
             topographies = candidates.topographies[posterior.rows[held]].T @ posterior.mean[held]

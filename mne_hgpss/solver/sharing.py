@@ -18,7 +18,7 @@ SCATTER = 0.008  # m along each axis between two people's sources, which is 14 m
 OWN_WAY = 0.2  # what is left of a person's prior for sources that nobody else has
 JITTER = (0.25, 0.5, 0.25)  # how the others' frames spread over a person's
 NEAR = 0.02  # m; prevalence counts the sources centred this near
-GAIN=1
+GAIN = 1
 WITNESSES = 8  # more people do not narrow a shared place further, as their head models err alike
 
 

@@ -8,7 +8,9 @@ from .candidates import Dictionary
 from .filters import Filter
 
 
-def covariance_times(dictionary: Dictionary, filters: Sequence[Filter], right: np.ndarray) -> np.ndarray:
+def covariance_times(
+    dictionary: Dictionary, filters: Sequence[Filter], right: np.ndarray
+) -> np.ndarray:
     """Multiply (sources, components, columns) by the candidates' part of Γ, which is never formed.
 
     Γ is in the filters' units: the variance per sample of sources of typical gain.
@@ -19,7 +21,11 @@ def covariance_times(dictionary: Dictionary, filters: Sequence[Filter], right: n
     total = np.zeros_like(by_row)
     for one in filters:
         assert one.posterior is not None
-        rows, mean, chances = one.posterior.rows, one.posterior.mean, one.posterior.chances.sum(axis=0)
+        rows, mean, chances = (
+            one.posterior.rows,
+            one.posterior.mean,
+            one.posterior.chances.sum(axis=0),
+        )
         chosen = np.flatnonzero(chances)
         owners = dictionary.candidates.rows(chosen)[1]
         starts, own = np.flatnonzero(np.diff(owners, prepend=-1)), by_row[rows]
@@ -28,5 +34,7 @@ def covariance_times(dictionary: Dictionary, filters: Sequence[Filter], right: n
             along = np.add.reduceat(column[:, None] * own, starts) / chances[chosen, None]
             product += column[:, None] * along[owners]
         total[rows] += one.unit / len(filters) * product
-    back = (shapes.T @ (dictionary.currents.T @ total).reshape(shapes.shape[0], -1)).reshape(directed.shape)
+    back = (shapes.T @ (dictionary.currents.T @ total).reshape(shapes.shape[0], -1)).reshape(
+        directed.shape
+    )
     return back if normals is None else np.einsum("sdc,sd->sc", back, normals)[:, None]

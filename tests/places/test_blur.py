@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-from scipy.spatial.distance import cdist
-
 from mne_hgpss.places.blur import Blur
+from scipy.spatial.distance import cdist
 
 SHIFT = 0.004
 

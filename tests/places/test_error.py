@@ -4,10 +4,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from scipy.linalg import toeplitz
-
 from mne_hgpss.places.error import TiedError, likeliest_error
 from mne_hgpss.places.nuisance import Noise
+from scipy.linalg import toeplitz
 
 FRAMES, VALUES = 6, 3
 

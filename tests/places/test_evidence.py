@@ -5,14 +5,14 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from scipy.special import logsumexp, softmax
-from scipy.stats import multivariate_normal
-
-from mne_hgpss.ep.likelihood import inverse_root
 from mne_hgpss.places import existence
 from mne_hgpss.places.amplitudes import fit_courses
 from mne_hgpss.places.evidence import score
 from mne_hgpss.places.source import Course
+from scipy.special import logsumexp, softmax
+from scipy.stats import multivariate_normal
+
+from mne_hgpss.ep.likelihood import inverse_root
 
 
 def log_density(data, covariance):

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from mne_hgpss.places.sweeps import Block
+from mne_hgpss.solver.coast import COAST
 
 from mne_hgpss import make_hgpss_operator
-from mne_hgpss.places.sweeps import Block
 from mne_hgpss.solver.block import BlockSolver
-from mne_hgpss.solver.coast import COAST
 from tests import lab
 
 N_FRAMES = 60

@@ -64,7 +64,9 @@ def make_design(
     new_field: Callable[[], Field]
     if radius or sources.kind in ("surface", "mixed"):
         orientations = (discs(distances, radius) @ axes).reshape(len(hubs), -1, 3)
-        new_field = partial(ScalableField, *_kernels(distances, orientations, prior), prior.memory or 0)
+        new_field = partial(
+            ScalableField, *_kernels(distances, orientations, prior), prior.memory or 0
+        )
     else:  # the field that fit_hgpss has over the same dipoles
         axes = axes.reshape(-1, 3)
         axes = axes / (np.linalg.norm(axes, axis=1, keepdims=True) + 1e-30)
@@ -73,7 +75,9 @@ def make_design(
         new_field = partial(Geometry(places, axes).field, structure)
     nearness = sparse.csr_array(distances.T, dtype=np.float32)
     nearness.data = np.exp(-2 * (nearness.data / np.float32(NODE_SPACING)) ** 2)
-    index = (n_directions * nearness.argmax(axis=1)[patches.hubs, None] + np.arange(n_directions)).ravel()
+    index = (
+        n_directions * nearness.argmax(axis=1)[patches.hubs, None] + np.arange(n_directions)
+    ).ravel()
     shared = partial(_shared, new_field, index, n_directions * len(hubs))
     return Design(np.ascontiguousarray(matrix), patches, moments, shared)
 

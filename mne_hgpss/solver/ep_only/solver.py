@@ -35,8 +35,13 @@ class EPSolver:
         """Fit the next block."""
         model, prior, noise = self.model, self.model.prior, self.model.prior.noise_scale or 1
         assert prior.rate is not None
-        root = inverse_root(np.eye(modes.values.shape[1]) + self._background * model.basis.background)
-        design, values = root.astype(np.float32) @ self.design.matrix, root @ modes.values / noise**0.5
+        root = inverse_root(
+            np.eye(modes.values.shape[1]) + self._background * model.basis.background
+        )
+        design, values = (
+            root.astype(np.float32) @ self.design.matrix,
+            root @ modes.values / noise**0.5,
+        )
         lift = np.repeat(model.lift[0, self.design.patches.hubs], model.gain.shape[2])
         rates = np.minimum(prior.rate * lift, max(prior.rate, 0.5))
         rates = np.tile(rates.astype(np.float32), (len(values), 1))
@@ -54,7 +59,9 @@ class EPSolver:
             forward_error=0.0,
             noise_scale=1.0,
         )
-        run = Diagnostics(solution.converged, tuple(solution.trace), prior._filled(learned), len(values))
+        run = Diagnostics(
+            solution.converged, tuple(solution.trace), prior._filled(learned), len(values)
+        )
         return self._filters(solution, design, root, modes.units * noise), run
 
     def _slabs(self, values: np.ndarray) -> np.ndarray:
@@ -72,7 +79,10 @@ class EPSolver:
         """Add the coefficients up at each source, as independent, which is how EP holds them."""
         basis, shapes, tilted = self.model.basis, self.design.patches.shapes, solution.tilted
         n_sources, n_components, n_sensors = basis.gain.shape
-        currents, inside = sparse.csr_array(shapes.T * self.design.moments), sparse.csr_array(shapes.T, copy=True)
+        currents, inside = (
+            sparse.csr_array(shapes.T * self.design.moments),
+            sparse.csr_array(shapes.T, copy=True),
+        )
         inside.data = np.minimum(inside.data / INSIDE, 1)
         by_patch = len(units), -1, n_components
         variances = tilted.variance.sum(axis=1).reshape(by_patch).sum(axis=2) * units[:, None]
