@@ -10,7 +10,7 @@ from mne_hgpss import apply_hgpss_inverse, make_hgpss_operator
 SFREQ = 200.0
 TMIN = -0.1
 N_TIMES = 64
-FRAME = 8  # samples in the default frame at SFREQ
+FRAME = 10  # samples from one frame's centre to the next, at SFREQ
 NAVE = 20
 SNR = 15.0  # the peak field's RMS over the channels, in noise standard deviations
 NOISE = {"eeg": 5e-6, "seeg": 2e-5, "ecog": 2e-5, "mag": 2e-13, "grad": 5e-12, "ref_meg": 2e-13}

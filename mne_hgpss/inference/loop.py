@@ -1,6 +1,7 @@
 """Expectation propagation over a block of frames."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +51,7 @@ def infer(
         odds = np.ascontiguousarray((priors @ lifted.T).T)
         whole = whole or iteration in (1, schedule.max_iter - 1)
         step = schedule.decay**iteration
-        changes = list(mapper(lambda state, own: state.sweep(own, whole, step), states, odds))
+        changes = list(mapper(partial(FrameSites.sweep, whole=whole, step=step), states, odds))
         counts = np.array([state.counts() for state in states])
         expected = odds * (counts.sum(axis=1) / odds.sum(axis=1))[:, None]
         surplus = ((counts - expected) @ nodes).clip(0)

@@ -92,7 +92,7 @@ class Stretch:
             model, Fitted(framer, first, filters), data, start, self.nave
         )
         for piece in held(pieces):
-            piece.start += self.start
+            piece.start += self.start + start
             piece.diagnostics = self._diagnostics
             yield piece
 

@@ -12,12 +12,8 @@ from ..solver.source_covariance import covariance_times
 from ..solver.threads import own_threads
 
 LAMBDA2 = 1 / 9  # MNE's default, at which the operator is the posterior's filter
-BACKGROUND = 0.3  # least power of the background over the sources', so that a weak source is seen
-LEAST = 0.1  # and over the noise's, for data in which nothing is found
-REST = 1
-DIAG = 0
-DEP = 0
-SP = 1
+LEAST = 0.05  # power of the background over the sources' and the noise's, so that all is seen
+DISPLACED = 0.6  # share of the sources' covariance that the head's shift spreads over neighbours
 
 
 def inverse_operator(
@@ -27,7 +23,6 @@ def inverse_operator(
 
     With Γ = S S' and a whitened A S = U s V', MNE's kernel is that if its weighted leads are S V.
     """
-    assert isinstance(model.dictionary, Dictionary)
     basis, sources = model.basis, model.sources
     with own_threads(parallel=False):
         inverse, whitener = _with_our_noise(model, info, forward)
@@ -35,19 +30,7 @@ def inverse_operator(
             np.float32
         )
         gain = flat.reshape(*model.gain.shape[1:], -1)
-        focal = covariance_times(model.dictionary, filters, gain).astype(float)
-        found = np.vdot(gain, focal)
-        strength = np.einsum("scn,scn->s", gain, gain).astype(float)
-        local = sum(
-            one.unit * ((one.profiles**2).sum(axis=(1, 2)) + SP * one.spread.sum(axis=1))
-            for one in filters
-        )
-        local = model.blur(local[:, None])[:, 0]
-        local = local * found / (local @ strength + 1e-300)
-        level = max(REST * (power - found), BACKGROUND * found, LEAST * len(basis.whitener))
-        weights = np.maximum(strength, 0.01) ** -DEP
-        weights = level * weights / (weights @ strength) + DIAG * local
-        cross = LAMBDA2 * ((1 - DIAG) * focal + weights[:, None, None] * gain)  # Γ A'
+        cross = LAMBDA2 * cross_covariance(model, filters, gain, power)
         squares, fields = np.linalg.eigh(flat.T.astype(float) @ cross.reshape(flat.shape))
         squares, fields = squares[::-1], fields[:, ::-1]
         sing = np.sqrt(np.where(squares > 1e-10 * squares[0], squares, 0))
@@ -60,6 +43,19 @@ def inverse_operator(
     inverse["source_cov"]["data"] = np.einsum("sk,sk->s", leads, leads)  # what sensors see of Γ
     inverse.update(sing=sing, eigen_leads_weighted=True)
     return inverse
+
+
+def cross_covariance(model: Model, filters: list[Filter], gain: np.ndarray, power: float) -> np.ndarray:
+    """Give Γ A' for a whitened ``gain``, shaped (sources, components, sensors)."""
+    assert isinstance(model.dictionary, Dictionary)
+    focal = covariance_times(model.dictionary, filters, gain).astype(float)
+    found, strength = np.vdot(gain, focal), np.einsum("scn,scn->s", gain, gain).astype(float)
+    squares = sum(one.unit * ((one.profiles**2).sum(axis=(1, 2)) + np.sum(one.spread, axis=1)) for one in filters)
+    nearby = model.blur(np.c_[squares])[:, 0].astype(float)
+    broad = np.maximum(strength, 0.01) ** -0.8  # MNE's depth weighting
+    variances = DISPLACED * found * nearby / (nearby @ strength + 1e-300)
+    variances += max(power - found, LEAST * (found + gain.shape[2])) * broad / (broad @ strength)
+    return (1 - DISPLACED) * focal + variances[:, None, None] * gain
 
 
 def _with_our_noise(

@@ -13,8 +13,7 @@ from .peaks import Place, Region
 
 SAME = 0.02  # m; sources nearer than this are one: its two banks, or its next stop on the way
 ON = 0.5  # share of a source's confidence from which a frame counts as part of its life
-NEXT = 1.0
-ANY = 0.7
+NEXT, ANY = 1.3, 0.7  # radii within which detections touch: a frame apart, and at any time
 
 
 def join_detections(

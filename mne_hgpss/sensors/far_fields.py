@@ -13,8 +13,8 @@ EYE = np.array([0.032, 0.083, -0.003])
 ORBIT = 0.012  # m by which an eye's dipole may lie off that, with the lids and the head's size
 UNLIKE = 0.3  # the eyes' difference in moment, over their mean
 GAIN_ERROR = 0.2  # of an ocular topography at each channel, where it is steep
-BRAINSTEM = np.array([0, 0, -0.005])
-NUCLEI = np.array([(0, 0.015, 0.045), (0, -0.035, 0.01)])  # the thalamus and the cerebellum
+# The medulla, the pons, the midbrain, the thalamus and the cerebellum, as (y, z) on the midline.
+DEEP = np.c_[np.zeros(5), [(-0.005, -0.005), (0, 0.015), (-0.005, 0.03), (0.015, 0.045), (-0.03, 0.015)]]
 BASELINE = 0.017  # m, of a planar gradiometer
 
 
@@ -32,23 +32,12 @@ def sensor_geometry(info: mne.Info, names: list[str]) -> np.ndarray:
 
 def ocular_fields(geometry: np.ndarray, types: np.ndarray) -> list[np.ndarray]:
     """Give topographies (rows, channels) whose random mixtures are blinks and saccades."""
-    eyes = (
-        spread_fields(geometry, types, EYE * (side, 1, 1), ORBIT * np.array([side, 1, 1]))
-        for side in (-1, 1)
-    )
-    fields = (np.vstack([a + b, UNLIKE * (a - b)]) for a, b in zip(*eyes, strict=True))
+    parts = []
+    for place in EYE + ORBIT * np.vstack([np.eye(3), -np.eye(3)]):
+        eyes = (dipole_fields(geometry, types, place * (side, 1, 1)) for side in (-1, 1))
+        parts.append([np.vstack([a + b, UNLIKE * (a - b)]) for a, b in zip(*eyes, strict=True)])
+    fields = map(np.vstack, zip(*parts, strict=True))
     return [np.vstack([f, GAIN_ERROR * np.diag(np.linalg.norm(f, axis=0))]) for f in fields]
-
-
-def spread_fields(
-    geometry: np.ndarray, types: np.ndarray, place: np.ndarray, reach: np.ndarray
-) -> list[np.ndarray]:
-    """Give the topographies of dipoles this far from a place, either way along each axis."""
-    parts = (
-        dipole_fields(geometry, types, at)
-        for at in place + reach * np.vstack([np.eye(3), -np.eye(3)])
-    )
-    return list(map(np.vstack, zip(*parts, strict=True)))
 
 
 def dipole_fields(geometry: np.ndarray, types: np.ndarray, place: np.ndarray) -> list[np.ndarray]:

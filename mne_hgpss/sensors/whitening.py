@@ -15,6 +15,7 @@ from .shrinkage import ongoing_activity, shrinkage
 NULL = 1e-10  # eigenvalues below this share of the largest are rounding, whatever else holds
 GAP = 30.0  # ratio of neighbouring eigenvalues; measured noise falls off far more smoothly
 ARTEFACTS = 8  # this many patterns may stand far above the rest, as blinks or loose contacts do
+LOOSE = 10.0  # times the median channel's noise, which not even blinks reach
 SUSPECT = 1e-4  # of the next pattern's power; a gap down to here can mark most directions as lost
 
 
@@ -27,6 +28,7 @@ class Sensors:
     projector: np.ndarray  # (channels, channels): what the data have been through
     whitener: np.ndarray  # (rank, channels); includes the average reference and every projection
     nfree: float  # samples behind the covariance; infinite if it is a model
+    loudness: np.ndarray  # (channels,): 1, or by how much a channel's noise is beyond all measure
 
 
 def check_rank(rank: Any) -> None:
@@ -197,4 +199,8 @@ def make_sensors(
     active = [proj for proj in info["projs"] if proj["active"]]
     applied = make_projector(names, types, active, average=bool(info["custom_ref_applied"]))
     whitener = root @ basis.T / scales @ projector
-    return Sensors(names, types, applied, whitener, nfree)
+    loudness = np.ones(len(names))
+    for rows in (types == kind for kind in np.unique(types)):
+        levels = np.sqrt(given.diagonal()[rows])
+        loudness[rows] = np.maximum(levels / (LOOSE * np.median(levels) or np.inf), 1)
+    return Sensors(names, types, applied, whitener, nfree, loudness)

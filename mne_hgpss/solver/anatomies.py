@@ -17,5 +17,5 @@ class HeadModel(NamedTuple):
 
 
 OWN = HeadModel((0.006, 0.009, 0.0135, 0.02), 0.005, 2.0, 0.15, 0.3, 0.0, 2.3, 0.0033)
-TEMPLATE = HeadModel((0.01, 0.015, 0.022), 0.08, 0.25, 0.0, 0.12, 0.6, 4.6, 0.007)
+TEMPLATE = HeadModel((0.01, 0.015, 0.022), 0.055, 0.35, 0.0, 0.12, 0.6, 4.6, 0.007)
 VOLUME_RADII = (0.007, 0.011, 0.016)  # m; a folded sheet of cortex fits in a smaller ball

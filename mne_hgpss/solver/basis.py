@@ -69,7 +69,7 @@ def make_basis(
         if kind in ELECTRODES:  # the level must not depend on the reference
             rows = rows - rows.mean(axis=0)
         levels[sensors.types == kind] = np.sqrt(np.mean(rows.astype(float) ** 2 @ roots**2))
-    coloured = modes.T @ sensors.whitener * (levels / scale / np.sqrt(total))
+    coloured = modes.T @ sensors.whitener * (levels * sensors.loudness / scale / np.sqrt(total))
     even = coloured @ coloured.T
     even += 1e-9 * np.trace(even) * np.eye(len(even))  # a type may have no gain
     channel_power = np.linalg.inv(even) / n_channels

@@ -88,7 +88,7 @@ def make_dictionary(
 
     members, currents = (
         sparse.vstack(each, format="csr")
-        for each in zip(*(_matrices(f, len(areas)) for f in families))
+        for each in zip(*(_matrices(f, len(areas)) for f in families), strict=True)
     )
     sizes = np.concatenate([np.full(*family.mixing.shape[:2]) for family in families])
     node_of, kernel, hubs = _nodes(patches, centres, moments, prior)

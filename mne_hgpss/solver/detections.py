@@ -14,7 +14,7 @@ FREEDOM = 6  # of the Student t distribution of the head's displacement
 FAINT = 0.05  # expected count below which a mass is no source
 # Real noise has heavier tails than the model's, so log odds are drawn towards those of the
 # chance PIVOT. benchmarks.real.silence fits the slope.
-PIVOT, SLOPE = 0.25, 0.6
+PIVOT, SLOPE = 0.12, 0.6
 
 
 class Detection(NamedTuple):

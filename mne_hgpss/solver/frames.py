@@ -10,6 +10,7 @@ MODES = 4  # kept from a frame
 SPECTRUM_FLOOR = 0.5  # of white noise; a filter's stop band must not look noise-free
 MEMORY = 0.98  # per frame, of what is learned about the noise as a recording goes on
 MAX_ENERGY = 1e5  # in noise variances; beyond it no forward model holds, nor single precision
+USUAL_EDGE = 2.1  # times the noise's power: its strongest mode at a usual bandwidth
 MAX_NOISE = 2.0  # times the covariance's; a bound, or a broad response would pass for noise
 
 
@@ -97,6 +98,9 @@ class Framer:
         weighted = irfft(rfft(courses) * gains, length)[..., : tapers.shape[1]]
         levels = abs(rfft(weighted * tapers[:, None], length)) ** 2 @ (both * spectrum)
         levels = self.noise_scales[:, None] * np.maximum(levels, SPECTRUM_FLOOR)
+        # Among many independent samples, noise alone has a strong mode (Marchenko and Pastur).
+        edge = (1 + np.sqrt(self.independence * weights / pieces.shape[1])) ** 2
+        levels *= np.maximum(edge / USUAL_EDGE, 1)[:, None]
         values = white @ courses.swapaxes(1, 2) / np.sqrt(levels)[:, None]
         # The variance per sample along the strongest mode, over that mode's power.
         first = values[:, None, :, 0]

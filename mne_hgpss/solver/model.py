@@ -34,7 +34,7 @@ DEFAULT_PRIOR = Prior(
     frame_length=0.05,
 )
 DEFAULT_OPTIONS = EPOptions(
-    damping=0.5, decay=0.99, tolerance=0.06, max_iter=100, start_length=3, batch_length=1
+    damping=0.5, decay=0.995, tolerance=0.08, max_iter=100, start_length=3, batch_length=1
 )
 
 
@@ -135,7 +135,7 @@ def make_model(
         dictionary.candidates.prior[:] *= rate * len(dictionary.hubs)
         rivals = make_rivals(sensors, geometry, basis.whitener, deep=sources.kind == "surface")
         dictionary = with_rivals(dictionary, rivals)
-    # A displaced source keeps its topography, so on an own cortex it lands where that faces alike.
+    # On an own cortex the folds pin down part of the shift: a source lands where they face alike.
     normals = sources.normals if on_cortex and not template else None
     assert prior.isotropy is not None and options.start_length and options.batch_length
     return Model(
@@ -145,7 +145,7 @@ def make_model(
         basis,
         head,
         dictionary,
-        Blur(sources.positions, head.shift, normals, prior.isotropy),
+        Blur(sources.positions, head.shift * (1 if template else 0.65), normals, prior.isotropy),
         prior_lift(choices.prior_map, sources)[None],
         prior._filled(Prior(rate=min(rate, 0.2))),
         Schedule(*(getattr(options, name) for name in Schedule.__annotations__)),

@@ -14,7 +14,6 @@ from .candidates import Dictionary
 # Expected in a frame, all candidates of a kind together.
 EXPECTED = {"eyes": 0.02, "deep": 0.001, "electrode": 0.003}
 OCULAR = 0.88  # correlation with the eyes' topography, from which a pattern of the noise is theirs
-STEM = 0.025
 RANK = 14  # most amplitudes that the eyes have
 
 
@@ -38,20 +37,8 @@ def make_rivals(
         own = axes @ colourer @ colourer.T
         alike = np.sum(own * axes, axis=1) / (np.linalg.norm(own, axis=1) + 1e-300)
         found += [("eyes", None, [each[None]]) for each in own[alike > OCULAR]]
-    if deep:
-        found.append(
-            (
-                "deep",
-                None,
-                far_fields.spread_fields(
-                    geometry, sensors.types, far_fields.BRAINSTEM, np.full(3, STEM)
-                ),
-            )
-        )
-        found += [
-            ("deep", None, far_fields.dipole_fields(geometry, sensors.types, at))
-            for at in far_fields.NUCLEI
-        ]
+    places = far_fields.DEEP if deep else ()
+    found += [("deep", None, far_fields.dipole_fields(geometry, sensors.types, at)) for at in places]
     # An implanted contact may well be alone in seeing a source.
     found += [
         ("electrode", name, [row[None]])

@@ -22,7 +22,7 @@ def _lay_out(
 ) -> np.ndarray:
     """Add patches' values up at their sources.
 
-    The first ``n_linear`` columns are currents, the last is a chance, and those between are squares.
+    The first ``n_linear`` columns are currents, the last is a chance, and the others are squares.
     """
     sums = np.zeros((n_sources, values.shape[1]), np.float32)
     for patch in range(len(values)):
@@ -75,7 +75,7 @@ class Readout:
         residual = (posterior.solved.T * frame.background).astype(np.float32)
         broad = (basis.gain.reshape(-1, n_sensors) @ residual).reshape(profiles.shape)
         # No recording excludes a background as strong as its noise.
-        variance = unit * (squares[:, -1] + n_components * weights * (1 + frame.background.sum()))
+        variance = unit * (squares[:, -1] + n_components * weights.max() * (1 + frame.background.sum()))
         readers = frame.values / ((frame.values**2).sum(axis=1, keepdims=True) + 1e-30)
         positions, shift = model.sources.positions, model.head.shift
         return Filter(

@@ -13,7 +13,7 @@ from scipy.special import chndtr
 
 from ..sources.blur import Blur
 
-RADIUS_SDS = 2.8  # standard deviations within which a normal displacement lies 95 times in 100
+RADIUS_SDS = 2.8  # standard deviations that hold 95% of a normal displacement in space
 SCATTER = 0.008  # m along each axis between two people's sources, which is 14 mm in all
 OWN_WAY = 0.2  # what is left of a person's prior for sources that nobody else has
 JITTER = (0.25, 0.5, 0.25)  # how the others' frames spread over a person's

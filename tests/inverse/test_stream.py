@@ -9,7 +9,6 @@ from mne_hgpss import EPOptions, Prior, make_hgpss_operator
 from tests import lab
 
 START = 3 * lab.FRAME
-HALF = lab.FRAME // 2
 
 
 @pytest.fixture(scope="module")
@@ -22,12 +21,12 @@ def new_stream(operator):
 
 
 def finished(received):
-    """Count the samples that are final: up to the middle of the last full frame."""
-    return 0 if received < START else received // lab.FRAME * lab.FRAME - HALF
+    """Count the samples that are final: up to the centre of the last full frame."""
+    return 0 if received < START else (received // lab.FRAME - 1) * lab.FRAME + 1
 
 
 @pytest.mark.filterwarnings("ignore:A clear response is left unexplained")  # it is scrambled
-@pytest.mark.parametrize("changed", [START, START + 7, START + 8, 45, 56])
+@pytest.mark.parametrize("changed", [START, START + 9, START + 10, 45, 56])
 def test_look_ahead_ends_with_the_frame_after_the_nearest_centre(scene, operator, online, changed):
     data = scene.evoked.data.copy()
     data[:, changed:] = 30 * data[::-1, changed:]
@@ -47,7 +46,7 @@ def test_each_sample_comes_out_as_soon_as_it_is_final(scene, operator):
     stream = new_stream(operator)
     counts = np.cumsum([len(stream.push(sample[:, None])) for sample in scene.evoked.data.T])
     assert counts.tolist() == [finished(k + 1) for k in range(lab.N_TIMES)]
-    assert len(stream.flush()) == HALF
+    assert len(stream.flush()) == lab.N_TIMES - finished(lab.N_TIMES)
     assert not stream.flush()
 
 
@@ -73,12 +72,13 @@ def test_other_frames_and_batches(scene, frame_length, start, batch):
     }
     evoked = scene.evoked.copy().crop(0.03, 0.16)
     operator = make_hgpss_operator(evoked.info, scene.forward, scene.cov, **settings)
-    chunks = lab.streamed(new_stream(operator), np.array_split(evoked.data, 9, axis=1))
+    stream = operator.stream(nave=lab.NAVE, tmin=evoked.tmin)
+    chunks = lab.streamed(stream, np.array_split(evoked.data, 9, axis=1))
     lab.assert_same(lab.joined(chunks), operator.apply(evoked, mode="online"), 1e-5)
 
 
 def test_one_block_over_all_the_data_is_offline(scene):
-    options = EPOptions(start_length=lab.N_TIMES // lab.FRAME)
+    options = EPOptions(start_length=lab.N_TIMES // lab.FRAME + 2)
     lab.assert_same(scene.solve(mode="online", options=options), scene.solve(), 1e-5)
 
 
@@ -123,7 +123,8 @@ def test_gap_keeps_true_times_and_starts_afresh(scene, operator, online, n_befor
     times = np.concatenate([chunk.times for chunk in before + after])
     later = scene.evoked.times + n_before / lab.SFREQ + 2
     np.testing.assert_allclose(times, np.r_[scene.evoked.times[:n_before], later], atol=1e-9)
-    lab.assert_same(lab.joined(after), online[0], 1e-5)
+    shifted = scene.evoked.copy().shift_time(later[0], relative=False)
+    lab.assert_same(lab.joined(after), operator.apply(shifted, mode="online"), 1e-5)
 
 
 def test_stream_of_labels(scene, operator):
@@ -140,5 +141,5 @@ def test_nothing_grows_and_a_source_after_silence_is_found(scene, operator):
         stream.push(noise)
         sizes.append(len(pickle.dumps(stream._stretch)))
     assert sizes[-1] - sizes[1] < 200_000
-    chunk = stream.push(lab.as_form("raw", scene.evoked).get_data(start=32, stop=32 + START))
+    chunk = stream.push(lab.as_form("raw", scene.evoked).get_data(start=30, stop=30 + START))
     assert scene.miss(chunk.estimate) < lab.NEAR

@@ -15,7 +15,8 @@ def test_a_fit_starts_afresh_at_a_cut(scene, operator, mark):
     data, cut = lab.as_form("raw", scene.evoked).get_data(), 43  # In the burst, and in a frame.
     raw = mne.io.RawArray(data, scene.evoked.info, first_samp=777)
     raw.set_annotations(mne.Annotations(cut / lab.SFREQ, 0, mark))
-    parts = [mne.io.RawArray(part, raw.info) for part in np.split(data, [cut], axis=1)]
+    pieces = zip(np.split(data, [cut], axis=1), (777, 777 + cut), strict=True)
+    parts = [mne.io.RawArray(part, raw.info, first) for part, first in pieces]
     apart = np.hstack([operator.apply(part).data for part in parts])
     lab.assert_same(operator.apply(raw).data, apart, 1e-6)
 

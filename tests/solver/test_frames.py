@@ -2,29 +2,45 @@
 
 import numpy as np
 import pytest
-from scipy.fft import dct
 from scipy.signal import butter, sosfilt
 
-from mne_hgpss.solver.frames import NoiseSpectrum, cut, fade
+from mne_hgpss.solver.ep_only.frames import BlockFramer
+from mne_hgpss.solver.frames import Framer
+
+QUIET = np.eye(60)
 
 
-@pytest.mark.parametrize("length", [1, 4, 5])
-def test_the_frames_weights_sum_to_one(length):
-    times = np.arange(6 * length)
-    np.testing.assert_allclose(sum(fade(times, frame, 6, length) for frame in range(6)), 1)
+@pytest.mark.parametrize("hop", [1, 4, 6.4])
+@pytest.mark.parametrize("start", [0, -25.6, 3.3])
+def test_the_squared_tapers_sum_to_one_and_are_the_fade(hop, start):
+    framer, samples = Framer(hop, start, QUIET, True), np.arange(40)
+    frames = range(framer.count(40))
+    pieces, tapers = framer.cut(samples[None] + 1.0, 0, frames)
+    squares = np.zeros((len(frames), 40))
+    for frame, (piece, taper) in enumerate(zip(pieces[:, 0], tapers, strict=True)):
+        held = taper > 1e-6
+        squares[frame, np.rint(piece[held] / taper[held]).astype(int) - 1] = taper[held] ** 2
+    np.testing.assert_allclose(squares.sum(axis=0), 1, atol=1e-6)
+    np.testing.assert_allclose(squares, [framer.fade(samples, k, frames[-1]) for k in frames], atol=1e-6)
 
 
-def test_a_short_last_frame_reaches_back():
-    assert cut(np.arange(7)[None], 3)[:, 0].tolist() == [[0, 1, 2], [3, 4, 5], [4, 5, 6]]
+def test_a_crop_moves_no_frame():
+    whole, cropped = Framer(6.4, -26, QUIET, True), Framer(6.4, -19, QUIET, True)
+    assert cropped.centre(1) + 7 == pytest.approx(whole.centre(3))
+    assert (whole.centre(5) - 26) == pytest.approx(0)
+
+
+def test_a_short_last_block_reaches_back():
+    pieces = BlockFramer(3, QUIET).cut(np.arange(7)[None], 0, range(3))[0]
+    assert pieces[:, 0].tolist() == [[0, 1, 2], [3, 4, 5], [4, 5, 6]]
 
 
 @pytest.mark.parametrize("lowpass", [20, 40, 110])
-def test_the_bandwidth_is_read_from_the_data(lowpass):
-    white = np.random.default_rng(0).normal(size=(60, 1000))
-    noise = sosfilt(butter(6, lowpass, fs=250, output="sos"), white)[:, 200:]
-    modes = dct(cut(noise / noise.std(), 10), norm="ortho")
-    measured = (modes**2).mean(axis=(0, 1))
-    inside = measured > 0.6
-    np.testing.assert_allclose(
-        NoiseSpectrum(np.eye(60)).update(modes)[inside], measured[inside], rtol=0.1
-    )
+def test_a_mode_has_unit_noise_whatever_the_bandwidth(lowpass):
+    rng = np.random.default_rng(0)
+    noise = sosfilt(butter(6, lowpass, fs=250, output="sos"), rng.normal(size=(61, 1200)))[:, 200:]
+    noise /= noise.std()
+    noise[60] = 30 * np.sin(2 * np.pi * 6 * np.arange(1000) / 250)  # which sets the first mode
+    framer = Framer(12.5, 0, np.eye(61)[:60], False)
+    values = framer.modes(*framer.cut(noise, 0, range(1, 79))).values
+    assert np.mean(values[:, :60, 0] ** 2) == pytest.approx(1, rel=0.15)

@@ -15,15 +15,14 @@ def person(*place, frame=1):
 def test_nobody_vouches_for_themselves():
     found = [person(0, 0, 0), np.zeros((0, 6)), np.zeros((0, 6))]
     own, other, _ = priors(found, PLACES, 5)
-    np.testing.assert_allclose(own.lift, OWN_WAY)
-    assert own.response == -np.inf < other.response
-    assert other.lift[1].max() > 5
-    np.testing.assert_allclose(other.lift[3:], OWN_WAY)
+    np.testing.assert_allclose(own, OWN_WAY)
+    assert other[1].max() > 5
+    np.testing.assert_allclose(other[3:], OWN_WAY)
 
 
 def test_many_vague_people_give_a_sharp_place():
     centres = np.random.default_rng(0).normal(0, 0.012, (10, 3))
-    lift = next(priors([person(*centre) for centre in centres], PLACES, 3)).lift - OWN_WAY
+    lift = next(priors([person(*centre) for centre in centres], PLACES, 3)) - OWN_WAY
     assert lift.sum(axis=0).mean() == pytest.approx(0.9, rel=0.05)  # nine others, of ten
     weights = lift[1] / lift[1].sum()
     assert np.linalg.norm(weights @ PLACES - centres[1:].mean(axis=0)) < 0.006

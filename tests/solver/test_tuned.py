@@ -5,7 +5,7 @@ import pytest
 from scipy.special import expit, logit
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from mne_hgpss import apply_hgpss_inverse
+from mne_hgpss import Prior, apply_hgpss_inverse, make_hgpss_operator
 from mne_hgpss.ep import likelihood, slab
 from mne_hgpss.ep import loop as offline
 from mne_hgpss.ep.field_scalable import ScalableField
@@ -34,9 +34,13 @@ def plain_ep(design, data, variance):
 
 
 @pytest.mark.parametrize("snr", [0.1, 20, 1e6])
-def test_ep_with_shortcuts_matches_the_plain_updates(operator, snr):
+def test_ep_with_shortcuts_matches_the_plain_updates(scene, snr):
+    choices = {"method": "ep", "prior": Prior(patch_radii=())}
+    operator = make_hgpss_operator(scene.evoked.info, scene.forward, scene.cov, **choices)
     model = operator._model(operator._info, operator._names)
-    design, field, rng = model.dictionary.design, model.new_field(), np.random.default_rng(0)
+    design, field = model.dictionary.matrix, model.dictionary.new_field()._field
+    rng = np.random.default_rng(0)
+    design = design / np.linalg.norm(design, axis=0)
     data = snr * design[:, [30, 700]] @ rng.normal(size=(2, 4)) + rng.normal(size=(len(design), 4))
     data = limit(Modes(data[None], np.ones(1))).values
     variance = 0.05 * (data**2).sum(axis=1).max()
@@ -58,20 +62,20 @@ def test_the_estimate_matches_one_in_double_precision(scene, monkeypatch, gain):
     signal = np.outer(lab.unit_field(scene.forward, scene.cov)[1], lab.burst())
     data = (gain * lab.SNR * signal + lab.draw(scene.cov, lab.N_TIMES)) / np.sqrt(lab.NAVE)
     evoked = lab.with_data(scene.evoked, data)
-    fast = apply_hgpss_inverse(evoked, scene.forward, scene.cov)
+    fast = apply_hgpss_inverse(evoked, scene.forward, scene.cov, method="ep")
 
     make_model, single_gain = setup.make_model, Sources.gain
     monkeypatch.setattr(Sources, "gain", lambda *args: single_gain(*args).astype(float))
     models = []
     monkeypatch.setattr(setup, "make_model", lambda *a: models.append(make_model(*a)) or models[0])
-    plain = apply_hgpss_inverse(evoked, scene.forward, scene.cov)
-    assert models[0].dictionary.design.dtype == models[0].dictionary.fields.dtype == np.float64
+    plain = apply_hgpss_inverse(evoked, scene.forward, scene.cov, method="ep")
+    assert models[0].dictionary.matrix.dtype == np.float64
     lab.assert_same(fast, plain, 1e-3)
 
     # Skipping work moves EP's stopping point, and with it the faintest sources that are scored.
     monkeypatch.setattr(likelihood, "NEGLIGIBLE", 0.0)
     monkeypatch.setattr(offline, "RESCORE_EVERY", 1)
-    lab.assert_same(fast, apply_hgpss_inverse(evoked, scene.forward, scene.cov), 0.05)
+    lab.assert_same(fast, apply_hgpss_inverse(evoked, scene.forward, scene.cov, method="ep"), 0.05)
 
 
 def test_threads_change_nothing_and_are_given_back(scene):

@@ -41,7 +41,7 @@ def test_a_patch_falls_off_with_distance_from_its_centre(scene, full_forward):
     radius = 0.015
     dictionary = model_of(
         scene, full_forward, anatomy="own", prior=Prior(patch_radii=[radius])
-    ).dictionary
+    ).dictionary.patches
     shapes = dictionary.shapes[
         np.arange(full_forward["nsource"], len(dictionary.hubs), 40)
     ].toarray()
@@ -59,8 +59,8 @@ def test_the_kernel_is_all_but_positive_definite_on_a_cortex(
     left = mne.SourceEstimate(np.zeros((len(vertices[0]), 1)), vertices, 0, 1)
     forward = mne.forward.restrict_forward_to_stc(forward, left)
     prior = Prior(isotropy=isotropy, temporal_scale=0.015, temporal_variance=2)
-    model = model_of(scene, forward, anatomy=anatomy, loose=loose, prior=prior)
-    kernel = model.new_field().temporal.toarray()
+    model = model_of(scene, forward, anatomy=anatomy, loose=loose, prior=prior, method="ep")
+    kernel = model.dictionary.new_field()._field.temporal.toarray()
     np.testing.assert_allclose(kernel.diagonal(), 2, rtol=1e-5)
     assert np.sum(kernel > 0.1) > 2 * len(kernel)
     assert (

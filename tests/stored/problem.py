@@ -1,7 +1,8 @@
 """A small problem, and the public objects that come of it.
 
 ``format_1.pickle.gz`` holds what release 252cc50 made of it: with that commit on ``PYTHONPATH``,
-``python tests/stored/problem.py FILE``.
+``python tests/stored/problem.py FILE``. ``format_2.pickle.gz`` is that of ``ece2cd9``, with a group
+of the same response twice.
 """
 
 import gzip

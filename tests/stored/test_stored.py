@@ -79,6 +79,17 @@ def test_an_old_posterior_and_table(old, head, tmp_path):
     assert float(row[11]) == round(table[0].probability, 2)
 
 
+def test_the_pickles_of_format_2(new, head):
+    old = pickle.loads(gzip.decompress(FORMAT_1.with_name("format_2.pickle.gz").read_bytes()))
+    assert old["prior"] == Prior(patch_radii=[0.012]) and old["posterior"].outside == ()
+    (row,), (stored,) = viz.find_sources(old["stc"], head[1], old["posterior"]), old["table"]
+    for name in "position", "area", "onset", "peak_time", "offset", "confidence", "radius":
+        assert getattr(row, name) == getattr(stored, name)
+    lab.assert_same(old["operator"].apply(problem.response(*head)[0]), new["stc"], 1e-3)
+    group = old["group"]
+    assert viz.find_sources(group.stcs[1], head[1], group.posteriors[1])[0].position == row.position
+
+
 @pytest.mark.parametrize("name", CLASSES)
 def test_a_pickle_names_only_public_modules(new, name):
     words = {word for _, word, _ in pickletools.genops(pickle.dumps(new[name], protocol=4))}

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from mne_hgpss.places.blur import Blur
+from mne_hgpss.sources.blur import Blur
 from scipy.spatial.distance import cdist
 
 SHIFT = 0.004
