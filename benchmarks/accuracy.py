@@ -25,10 +25,10 @@ ABLATIONS: dict[str, dict] = {
     "Without both GPs": {"prior": Prior(spatial_variance=0, temporal_variance=0)},
     "Without the temporal GP": {"prior": Prior(temporal_variance=0)},
     "`isotropy=1`": {"prior": Prior(isotropy=1)},
+    "Without mirrored pairs": {"prior": Prior(symmetry=0)},
     "Without patches": {"prior": Prior(patch_radii=())},
     "Without the leadfield's error": {"prior": Prior(forward_error=0)},
     '`mode="online"`': {"mode": "online"},
-    '`method="ep"`': {"method": "ep"},
 }
 
 

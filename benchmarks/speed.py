@@ -13,22 +13,31 @@ import time
 import tracemalloc
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import pairwise
+from unittest import mock
 
 import mne
 import numpy as np
 import psutil
 from threadpoolctl import threadpool_limits
 
-from mne_hgpss import apply_hgpss_inverse, make_hgpss_operator
-from mne_hgpss.ep.likelihood import Likelihood
+from mne_hgpss import (
+    apply_hgpss_group,
+    apply_hgpss_inverse,
+    make_hgpss_operator,
+    make_template_forward,
+)
+from mne_hgpss.inference import evidence, slots
 
 from . import heads
+from .real.erps import read_study
 from .scenes import KINDS, NAVE, Scene, make_noise, make_scene
 from .solvers import PEERS, hgpss
 from .tables import print_table
 
 EEG, MEG = ("eeg",), ("meg",)
 N_EPOCHS = 200
+PUSH = 0.05  # s of samples that a stream gets at a time
 TIMED_PEERS = ("MxNE", "gamma-MAP", "eLORETA")
 
 
@@ -51,22 +60,51 @@ def peak_megabytes(work: Callable) -> float:
     return peak / 1e6
 
 
-def beside_peers(peers: Sequence[str] = TIMED_PEERS) -> None:
-    """Time one scene of each kind."""
-    forward, rows = heads.forward("ico4"), {}
+def beside_peers(peers: Sequence[str] = TIMED_PEERS, kinds: Sequence[str] = tuple(KINDS)) -> None:
+    """Time one scene of each kind, on one thread."""
     solvers = {"hgpss": hgpss} | {name: next(iter(PEERS[name].values())) for name in peers}
-    for sensors in (EEG, MEG):
-        scenes = [make_scene(kind, sensors, "rough", 0) for kind in KINDS]
-        hgpss(scenes[0], forward)
+    setups = {
+        "own EEG": (EEG, heads.forward("ico4")),
+        "own MEG": (MEG, heads.forward("ico4")),
+        "template EEG": (EEG, make_template_forward(heads.sample_info(EEG))),
+    }
+    rows: dict[str, dict] = {}
+    for setup, (sensors, forward) in setups.items():
+        scenes = [make_scene(kind, sensors, "rough", 0) for kind in kinds]
         for name, solve in solvers.items():
-            median = np.median([seconds(partial(solve, scene, forward)) for scene in scenes])
-            ours = rows.get(f"{sensors[0].upper()} hgpss", {"seconds": median})["seconds"]
-            rows[f"{sensors[0].upper()} {name}"] = {
+            with threadpool_limits(1):
+                peak = peak_megabytes(partial(solve, scenes[0], forward))  # It also warms up.
+                median = np.median([seconds(partial(solve, scene, forward)) for scene in scenes])
+            ours = rows.get(f"{setup}, hgpss", {"seconds": median})["seconds"]
+            rows[f"{setup}, {name}"] = {
                 "seconds": median,
-                "× hgpss": median / ours,
-                "peak MB": peak_megabytes(partial(solve, scenes[0], forward)),
+                "hgpss over it": ours / median,
+                "peak MB": peak,
             }
     print_table("5,000 sources, 120 samples", rows)
+
+
+def threads() -> None:
+    """Fit a response of one second on one thread and on two."""
+    work = partial(hgpss, make_scene("crowd", EEG, "rough", 0, duration=1.0), heads.forward("ico4"))
+    times = {}
+    for count in (1, 2):
+        with threadpool_limits(count):
+            times[count] = seconds(work, 3)
+    rows = {str(count): {"seconds": t, "speed-up": times[1] / t} for count, t in times.items()}
+    print_table("Threads", rows)
+
+
+def group(people: int = 8) -> None:
+    """Fit real people's auditory responses one by one, and as a group."""
+    study = read_study("N1")
+    evokeds, forward = study.evokeds[:people], study.head.forward
+    with threadpool_limits(1):
+        apply_hgpss_inverse(evokeds[0], forward)
+        alone = seconds(lambda: [apply_hgpss_inverse(each, forward) for each in evokeds])
+        times = {"alone": alone, "group": seconds(partial(apply_hgpss_group, evokeds, forward))}
+    rows = {k: {"seconds each": t / len(evokeds), "× alone": t / alone} for k, t in times.items()}
+    print_table(f"{len(evokeds)} people", rows)
 
 
 def scaling() -> None:
@@ -119,18 +157,30 @@ def many_epochs() -> None:
 
 
 def inner_loop() -> None:
-    """Set EP's likelihood pass, with no work skipped, beside a large matrix product."""
-    rng, (n_sensors, n_coefficients, n_frames) = np.random.default_rng(0), (80, 850, 12)
-    design = rng.normal(size=(n_sensors, n_coefficients)).astype(np.float32)
-    likelihood = Likelihood(design, rng.normal(size=(n_frames, n_sensors, 4)))
-    sites, square = np.full(likelihood.shape, 0.01, np.float32), np.ones((1500, 1500), np.float32)
+    """Set the scoring of candidates, as a fit calls it, beside a large matrix product.
+
+    Only the product that whitens the candidates counts as work, so the share is a lower bound.
+    """
+    spent = np.zeros(2)  # operations and seconds
+
+    def timed(*arguments: np.ndarray) -> tuple:
+        (_, first, chosen, roots), start = arguments[:4], time.perf_counter()
+        result = evidence.score(*arguments)
+        spent[1] += time.perf_counter() - start
+        spent[0] += 2.0 * roots.size * np.sum(first[chosen + 1] - first[chosen])
+        return result
+
+    square = np.ones((1500, 1500), np.float32)
+    work = partial(hgpss, make_scene("crowd", EEG, "rough", 0), heads.forward("ico4"))
     with threadpool_limits(1):
         peak = 2 * len(square) ** 3 / seconds(lambda: square @ square, 5)
-        # A symmetric update for C, which is half a product, and a whole one to whiten A.
-        flops = 3 * n_frames * n_sensors**2 * n_coefficients
-        reached = flops / seconds(lambda: likelihood.cavity(None, sites), 50)
-    rates = {"float32 product": peak, "EP's inner loop": reached}
-    print_table("One core", {k: {"GFLOP/s": v / 1e9, "share": v / peak} for k, v in rates.items()})
+        work()
+        with mock.patch.object(slots, "score", timed):
+            whole = seconds(work)
+    rates = {"float32 product": peak, "inner loop": spent[0] / spent[1]}
+    rows = {name: {"GFLOP/s": rate / 1e9, "share": rate / peak} for name, rate in rates.items()}
+    rows["inner loop"]["share of a fit's time"] = spent[1] / whole
+    print_table("One core", rows)
 
 
 def first_call() -> None:
@@ -138,19 +188,20 @@ def first_call() -> None:
     code = (
         "import mne; mne.set_log_level('error'); from benchmarks.speed import *; "
         "scene = make_scene('crowd', EEG, 'exact', 0); "
-        "print(seconds(partial(hgpss, scene, heads.forward('ico4'))))"
+        "print(*(seconds(partial(hgpss, scene, heads.forward('ico4'))) for _ in range(2)))"
     )
     rows = {}
     with tempfile.TemporaryDirectory() as folder:
         for name in ("after installing", "in each later process"):
             environment = os.environ | {"NUMBA_CACHE_DIR": folder}
             printed = subprocess.check_output([sys.executable, "-c", code], env=environment)
-            rows[name] = {"seconds": float(printed)}
+            first, second = map(float, printed.split())
+            rows[name] = {"seconds": first, "more than the next call": first - second}
     print_table("First call", rows)
 
 
-def stream(minutes: int = 10) -> None:
-    """Stream a frame at a time: a source in the first two and last two minutes, else noise."""
+def stream(minutes: float = 10) -> None:
+    """Stream a source that is always on. A sample's delay ends with the push that gives it."""
     info, forward, rng = heads.sample_info(EEG), heads.forward("ico4"), np.random.default_rng(0)
     fixed = mne.convert_forward_solution(
         mne.pick_channels_forward(forward, info.ch_names), True, True
@@ -162,46 +213,40 @@ def stream(minutes: int = 10) -> None:
     field = field * 2 * np.sqrt(len(whitener)) / np.linalg.norm(whitener @ field)
 
     live = make_hgpss_operator(info, forward, heads.sample_cov()).stream()
-    length, per_minute, onset = 10, round(60 * heads.SFREQ), 60.0 * (minutes - 2)
-    rows, found, latencies = {}, np.inf, []
-    for minute in range(minutes):
-        times = 60 * minute + np.arange(per_minute) / heads.SFREQ
-        wave = np.cos(2 * np.pi * 10 * times) * ((times < 120) | (times >= onset))
-        data = make_noise(EEG, per_minute, heads.SFREQ, False, rng) + np.outer(field, wave)
-        taken, reference, alarms, largest = [], 0.0, 0, 0.0
-        for frame in np.split(data, per_minute // length, axis=1):
+    rows, taken, delays, total = {}, [], [], round(60 * minutes * heads.SFREQ)
+    for minute, begin in enumerate(range(0, total, per_minute := round(60 * heads.SFREQ)), 1):
+        times = np.arange(begin, min(begin + per_minute, total)) / heads.SFREQ
+        data = make_noise(EEG, len(times), heads.SFREQ, False, rng)
+        data += np.outer(field, np.cos(2 * np.pi * 10 * times))
+        edges = np.linspace(0, len(times), round(len(times) / heads.SFREQ / PUSH) + 1).astype(int)
+        found = []
+        for first, last in pairwise(edges):
             start = time.perf_counter()
-            chunk = live.push(frame)
+            chunk = live.push(data[:, first:last])
             taken.append(time.perf_counter() - start)
-            # A shared machine's speed wanders, so a fixed job is timed beside each frame.
-            reference += seconds(partial(np.linalg.eigh, whitener @ whitener.T))
-            if chunk:
-                largest = np.maximum(largest, abs(chunk.estimate.data).max())
-                sure = chunk.probability.data > 0.5
-                alarms += sure[:, (chunk.times > 120.2) & (chunk.times < onset - 0.2)].any()
-                hits = sure[near].any(axis=0) & (chunk.times >= onset)
-                found = min(found, chunk.times[hits].min(initial=np.inf))
-        latencies += taken
-        rows[f"minute {minute + 1}"] = {
-            "ms a frame": 1e3 * np.mean(taken),
-            "× a fixed job": sum(taken) / reference,
-            "99%, ms": 1e3 * np.quantile(taken, 0.99),
+            if chunk and chunk.times[0] > 0:  # The first output waits for several frames.
+                delays.append(times[last - 1] - chunk.times)
+                found.append(chunk.probability.data[near].max() > 0.5)
+        rows[f"minute {minute}"] = {
+            "× real time": PUSH / np.mean(taken[1 - len(edges) :]),
             "resident MB": psutil.Process().memory_info().rss / 1e6,
-            "largest nA·m": 1e9 * largest,
-            "frames with a false alarm": alarms,
+            "pushes with the source": np.mean(found),
         }
     print_table("Stream", rows)
+    waits = 1e3 * np.concatenate(delays)
     summary = {
-        "× real time": 60 * minutes / sum(latencies),
-        "99%, ms": 1e3 * np.quantile(latencies, 0.99),
-        "found after, frames": (found - onset) * heads.SFREQ / length,
+        "× real time": PUSH / np.mean(taken),
+        "a push, ms": 1e3 * np.mean(taken),
+        "99%, ms": 1e3 * np.quantile(taken, 0.99),
+        "mean delay before computing, ms": waits.mean(),
+        "longest, ms": waits.max(),
     }
-    print_table("Stream", {f"{minutes} minutes": summary})
+    print_table("Stream", {f"{minutes:g} minutes": summary})
 
 
 PARTS = {
     part.__name__: part
-    for part in (beside_peers, scaling, many_epochs, inner_loop, first_call, stream)
+    for part in (beside_peers, threads, scaling, group, many_epochs, inner_loop, first_call, stream)
 }
 
 
@@ -210,11 +255,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=list(PARTS), default=list(PARTS))
     parser.add_argument("--peers", nargs="*", choices=list(PEERS), default=TIMED_PEERS)
+    parser.add_argument("--kinds", nargs="+", choices=list(KINDS), default=list(KINDS))
+    parser.add_argument("--people", type=int, default=8, help="in the group")
+    parser.add_argument("--minutes", type=float, default=10, help="of the stream")
     args = parser.parse_args()
     mne.set_log_level("error")
-    parts = PARTS | {"beside_peers": partial(beside_peers, args.peers)}
-    for name in args.only:
-        parts[name]()
+    given = {beside_peers: (args.peers, args.kinds), group: (args.people,), stream: (args.minutes,)}
+    for part in map(PARTS.get, args.only):
+        part(*given.get(part, ()))
 
 
 if __name__ == "__main__":

@@ -18,16 +18,19 @@ def label(solver: str, setting: str = "") -> str:
     return OURS if solver == "hgpss" else f"{solver}, {setting}".removesuffix(", ")
 
 
-def _cell(value: float | None, heading: str) -> str:
-    """Round counts and millimetres to whole numbers, and all else to three digits."""
+def _cell(value: float | None, heading: str, digits: int) -> str:
+    """Round counts and millimetres to whole numbers, and all else by its size."""
     if value is None:
         return ""
     whole = isinstance(value, Integral) or ", mm" in heading
-    return f"{value:.{0 if whole else 2 - int(value >= 10) - int(value >= 100)}f}"
+    return f"{value:.{0 if whole else digits - int(value >= 10) - int(value >= 100)}f}"
 
 
-def print_table(title: str, rows: dict[str, dict[str, float]]) -> None:
-    """Print named rows; a column that a row lacks stays empty."""
+def print_table(title: str, rows: dict[str, dict[str, float]], digits: int = 2) -> None:
+    """Print named rows, with ``digits`` decimals below 10; a column that a row lacks stays empty."""
     columns = list(dict.fromkeys(name for row in rows.values() for name in row))
-    lines = [[name, *(_cell(row.get(c), title + c) for c in columns)] for name, row in rows.items()]
+    lines = [
+        [name, *(_cell(row.get(c), title + c, digits) for c in columns)]
+        for name, row in rows.items()
+    ]
     print(table([title, *columns], lines), end="", flush=True)
