@@ -27,7 +27,7 @@ def _cell(value: float | None, heading: str, digits: int) -> str:
 
 
 def print_table(title: str, rows: dict[str, dict[str, float]], digits: int = 2) -> None:
-    """Print named rows, with ``digits`` decimals below 10; a column that a row lacks stays empty."""
+    """Print named rows, to ``digits`` decimals at most; a column that a row lacks stays empty."""
     columns = list(dict.fromkeys(name for row in rows.values() for name in row))
     lines = [
         [name, *(_cell(row.get(c), title + c, digits) for c in columns)]
