@@ -27,7 +27,7 @@ from .silence import FILES, sham
 PLACES = {"orbitofrontal": (0.022, 0.04, -0.018), "frontal pole": (0.014, 0.066, -0.002)}  # m, MNI
 KINDS = *PLACES, "superficial radial"
 JITTER, RADIUS = 0.005, 0.01  # m
-SNRS_DB = 5, 10, 15  # whitened power a channel, at the peak
+SNRS_DB = 10, 15, 20  # whitened power a channel, at the peak
 PEAK, WIDTH, END = 0.12, 0.03, 0.25  # s
 NEVER = 1e-12  # expected in a frame
 
