@@ -214,6 +214,7 @@ def stream(minutes: float = 10) -> None:
 
     live = make_hgpss_operator(info, forward, heads.sample_cov()).stream()
     rows, taken, delays, total = {}, [], [], round(60 * minutes * heads.SFREQ)
+    given = 0  # samples that have come out
     for minute, begin in enumerate(range(0, total, per_minute := round(60 * heads.SFREQ)), 1):
         times = np.arange(begin, min(begin + per_minute, total)) / heads.SFREQ
         data = make_noise(EEG, len(times), heads.SFREQ, False, rng)
@@ -224,9 +225,10 @@ def stream(minutes: float = 10) -> None:
             start = time.perf_counter()
             chunk = live.push(data[:, first:last])
             taken.append(time.perf_counter() - start)
-            if chunk and chunk.times[0] > 0:  # The first output waits for several frames.
-                delays.append(times[last - 1] - chunk.times)
+            if chunk and given:  # The first output waits for several frames.
+                delays.append(times[last - 1] - (given + np.arange(len(chunk))) / heads.SFREQ)
                 found.append(chunk.probability.data[near].max() > 0.5)
+            given += len(chunk)
         rows[f"minute {minute}"] = {
             "× real time": PUSH / np.mean(taken[1 - len(edges) :]),
             "resident MB": psutil.Process().memory_info().rss / 1e6,
