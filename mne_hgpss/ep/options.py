@@ -14,10 +14,12 @@ class EPOptions(Settings):
     damping : float | None
         Share of the first update that is taken (the paper's η).
     decay : float | None
-        Factor by which that share shrinks at each iteration (ξ).
+        Factor by which that share shrinks at each iteration (ξ); for the default on recordings,
+        at each one that moved more than the last.
     tolerance : float | None
         EP has converged when an undamped update would move the posterior mean by less than
-        this share of its norm.
+        this share of its norm. For the default on recordings, when it would move no source's
+        distribution by more than this, in total variation.
     max_iter : int | None
         EP stops here, converged or not.
     start_length : int | None

@@ -5,12 +5,13 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ..ep.loop import Schedule
 from .field import TwoLevelGP
 from .records import Candidates, Frame, FramePosterior
 from .slots import FrameSites
+
+LEAST_STEP = 0.3  # to which swings may shrink the updates
 
 
 class Inference(NamedTuple):
@@ -20,6 +21,15 @@ class Inference(NamedTuple):
     belief: np.ndarray  # the GP's mean and variance at the frame that follows
     trace: list[float]  # the most that any source's chances moved, at each iteration
     converged: bool
+
+
+def _odds(candidates: Candidates, factors: np.ndarray) -> np.ndarray:
+    """Multiply the prior by (frames, nodes). A pair takes the geometric mean of its two nodes."""
+    starts, nodes = candidates.nodes.indptr, candidates.nodes.indices
+    roots = np.sqrt(factors)
+    return (
+        candidates.prior * roots.take(nodes[starts[:-1]], 1) * roots.take(nodes[starts[1:] - 1], 1)
+    )
 
 
 def infer(
@@ -37,30 +47,28 @@ def infer(
     multiply the prior, as a map or a group does.
     """
     states, nodes = [FrameSites(candidates, frame) for frame in frames], candidates.nodes
-    sites, sizes = np.zeros((len(frames), *belief.shape), np.float32), nodes.sum(axis=1)
-    priors = sparse.diags_array(candidates.prior / sizes) @ nodes
-    by_node = priors.sum(axis=0)
+    sites, step = np.zeros((len(frames), *belief.shape), np.float32), 1.0
+    totals = _odds(candidates, weights).sum(axis=1, keepdims=True)
     trace: list[float] = []
     converged = whole = False
     for iteration in range(schedule.max_iter):
         cavities = gp.cavities(belief, sites)
         lifts = gp.lifts(cavities)
         # The GP moves the prior from place to place, and adds none: equation (9).
-        lifted = weights * lifts
-        lifted *= (weights @ by_node / (lifted @ by_node))[:, None]
-        odds = np.ascontiguousarray((priors @ lifted.T).T)
+        odds = _odds(candidates, weights * lifts)
+        odds *= totals / odds.sum(axis=1, keepdims=True)
         whole = whole or iteration in (1, schedule.max_iter - 1)
-        step = schedule.decay**iteration
         changes = list(mapper(partial(FrameSites.sweep, whole=whole, step=step), states, odds))
         counts = np.array([state.counts() for state in states])
-        expected = odds * (counts.sum(axis=1) / odds.sum(axis=1))[:, None]
-        surplus = ((counts - expected) @ nodes).clip(0)
-        sites += schedule.damping * step * (gp.sites(cavities, lifts, surplus) - sites)
+        surplus = (counts - odds * (counts.sum(axis=1, keepdims=True) / totals)) @ nodes
+        sites += schedule.damping * step * (gp.sites(cavities, lifts, surplus.clip(0)) - sites)
         # Over the step, so that damping alone cannot pass the test.
-        trace.append(min(max(changes) / (schedule.damping * step), 1))
+        trace.append(max(changes) / (schedule.damping * step))
         settled = trace[-1] < schedule.tolerance
         if converged := settled and whole:
             break
+        if not whole and iteration > 2 and trace[-1] > trace[-2]:  # it swings
+            step = max(step * schedule.decay, LEAST_STEP)
         whole = settled
     for site in sites:
         belief = gp.predict(belief, site)

@@ -24,7 +24,7 @@ from .parallel import map_trials
 from .people import Person, PersonFit, naming, one_each, read_people
 from .running import JOBS, PROGRESS_DELAY, interruptible, warn_of
 
-ROUNDS = 3  # the first is each person alone; more gain nothing
+ROUNDS = 2  # the first is each person alone; more gain nothing
 
 Found = list[np.ndarray]  # each person's sources after a round; see ``sharing``
 

@@ -45,12 +45,17 @@ def inverse_operator(
     return inverse
 
 
-def cross_covariance(model: Model, filters: list[Filter], gain: np.ndarray, power: float) -> np.ndarray:
+def cross_covariance(
+    model: Model, filters: list[Filter], gain: np.ndarray, power: float
+) -> np.ndarray:
     """Give Γ A' for a whitened ``gain``, shaped (sources, components, sensors)."""
     assert isinstance(model.dictionary, Dictionary)
     focal = covariance_times(model.dictionary, filters, gain).astype(float)
     found, strength = np.vdot(gain, focal), np.einsum("scn,scn->s", gain, gain).astype(float)
-    squares = sum(one.unit * ((one.profiles**2).sum(axis=(1, 2)) + np.sum(one.spread, axis=1)) for one in filters)
+    squares = sum(
+        one.unit * ((one.profiles**2).sum(axis=(1, 2)) + np.sum(one.spread, axis=1))
+        for one in filters
+    )
     nearby = model.blur(np.c_[squares])[:, 0].astype(float)
     broad = np.maximum(strength, 0.01) ** -0.8  # MNE's depth weighting
     variances = DISPLACED * found * nearby / (nearby @ strength + 1e-300)

@@ -33,7 +33,7 @@ class Posterior(Stored):
     prior : Prior
         The model that was used, with learned values averaged over the recording.
     trace : tuple of float
-        The largest such move at each of those iterations, from 0 to 1. For ``method="ep"``, the
+        The largest such move at each of those iterations, over the damping. For ``method="ep"``, the
         undamped relative change of the estimate.
     sightings : tuple of dict | None
         The sources detected in each frame. :func:`~mne_hgpss.viz.find_sources` makes the

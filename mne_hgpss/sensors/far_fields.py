@@ -14,7 +14,9 @@ ORBIT = 0.012  # m by which an eye's dipole may lie off that, with the lids and 
 UNLIKE = 0.3  # the eyes' difference in moment, over their mean
 GAIN_ERROR = 0.2  # of an ocular topography at each channel, where it is steep
 # The medulla, the pons, the midbrain, the thalamus and the cerebellum, as (y, z) on the midline.
-DEEP = np.c_[np.zeros(5), [(-0.005, -0.005), (0, 0.015), (-0.005, 0.03), (0.015, 0.045), (-0.03, 0.015)]]
+DEEP = np.c_[
+    np.zeros(5), [(-0.005, -0.005), (0, 0.015), (-0.005, 0.03), (0.015, 0.045), (-0.03, 0.015)]
+]
 BASELINE = 0.017  # m, of a planar gradiometer
 
 

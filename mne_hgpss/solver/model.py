@@ -34,7 +34,7 @@ DEFAULT_PRIOR = Prior(
     frame_length=0.05,
 )
 DEFAULT_OPTIONS = EPOptions(
-    damping=0.5, decay=0.995, tolerance=0.08, max_iter=100, start_length=3, batch_length=1
+    damping=0.5, decay=0.85, tolerance=0.08, max_iter=100, start_length=3, batch_length=1
 )
 
 

@@ -38,7 +38,9 @@ def make_rivals(
         alike = np.sum(own * axes, axis=1) / (np.linalg.norm(own, axis=1) + 1e-300)
         found += [("eyes", None, [each[None]]) for each in own[alike > OCULAR]]
     places = far_fields.DEEP if deep else ()
-    found += [("deep", None, far_fields.dipole_fields(geometry, sensors.types, at)) for at in places]
+    found += [
+        ("deep", None, far_fields.dipole_fields(geometry, sensors.types, at)) for at in places
+    ]
     # An implanted contact may well be alone in seeing a source.
     found += [
         ("electrode", name, [row[None]])

@@ -34,7 +34,7 @@ def _lay_out(
                     total[k] += height * own[k]
                 for k in range(n_linear, len(own) - 1):
                     total[k] += height * height * own[k]
-                total[-1] += height * own[-1]
+                total[-1] += min(2 * height, 1) * own[-1]  # all within its radius is in it
     return sums
 
 
@@ -75,7 +75,9 @@ class Readout:
         residual = (posterior.solved.T * frame.background).astype(np.float32)
         broad = (basis.gain.reshape(-1, n_sensors) @ residual).reshape(profiles.shape)
         # No recording excludes a background as strong as its noise.
-        variance = unit * (squares[:, -1] + n_components * weights.max() * (1 + frame.background.sum()))
+        variance = unit * (
+            squares[:, -1] + n_components * weights.max() * (1 + frame.background.sum())
+        )
         readers = frame.values / ((frame.values**2).sum(axis=1, keepdims=True) + 1e-30)
         positions, shift = model.sources.positions, model.head.shift
         return Filter(

@@ -18,7 +18,7 @@ SCATTER = 0.008  # m along each axis between two people's sources, which is 14 m
 OWN_WAY = 0.2  # what is left of a person's prior for sources that nobody else has
 JITTER = (0.25, 0.5, 0.25)  # how the others' frames spread over a person's
 NEAR = 0.02  # m; prevalence counts the sources centred this near
-GAIN = 1
+SHARED = 8.0  # a source that all of the others have is as likely as this many usual priors
 WITNESSES = 8  # more people do not narrow a shared place further, as their head models err alike
 
 
@@ -49,7 +49,7 @@ def priors(found: Sequence[np.ndarray], places: np.ndarray, n_frames: int) -> It
         density, log_likelihood = np.maximum(total - evidence(rows), 0)
         likelihood = np.exp(log_likelihood * min(WITNESSES / n_others, 1))
         centres = likelihood * wide.transposed(density / wide(likelihood))
-        lift = OWN_WAY + narrow.transposed(centres).T / len(found) * GAIN
+        lift = OWN_WAY + narrow.transposed(centres).T / len(found) * SHARED
         yield lift.astype(np.float32)
 
 

@@ -57,7 +57,9 @@ def gp_over(candidates, variance=0.0, memory=0.8):
 def fit(candidates, frames, gp=None, belief=None, schedule=SCHEDULE):
     gp = gp or gp_over(candidates)
     weights = np.ones((len(frames), len(candidates.prior)), np.float32)
-    return infer(candidates, frames, gp, schedule, gp.start() if belief is None else belief, weights)
+    return infer(
+        candidates, frames, gp, schedule, gp.start() if belief is None else belief, weights
+    )
 
 
 def enumerate_up_to(most, candidates, frame):
@@ -102,7 +104,10 @@ def test_one_source_is_exact(seed, monkeypatch):
     monkeypatch.setattr(slots, "MAX_SLOTS", 1)
     candidates, rng = line(), np.random.default_rng(seed)
     frame = frame_of(candidates, [(6 * seed + 2, 0.1)], rng)
-    (posterior,), (counts, topographies) = fit(candidates, [frame]).frames, enumerate_up_to(1, candidates, frame)
+    (posterior,), (counts, topographies) = (
+        fit(candidates, [frame]).frames,
+        enumerate_up_to(1, candidates, frame),
+    )
     np.testing.assert_allclose(posterior.chances.sum(axis=0), counts, atol=2e-3)
     np.testing.assert_allclose(posterior.fit, topographies, atol=0.02)
 
@@ -113,7 +118,10 @@ def test_two_sources_are_near_the_exact_posterior(monkeypatch):
     for _ in range(12):
         sources = zip(rng.choice(24, 2, replace=False), rng.choice(SCALES, 2), strict=True)
         frame = frame_of(candidates, sources, rng)
-        posterior, (counts, exact) = fit(candidates, [frame]).frames[0], enumerate_up_to(2, candidates, frame)
+        posterior, (counts, exact) = (
+            fit(candidates, [frame]).frames[0],
+            enumerate_up_to(2, candidates, frame),
+        )
         moved.append(abs(posterior.chances.sum(axis=0) - counts).sum() / (2 * counts.sum()))
         missed.append(np.linalg.norm(posterior.fit - exact) / np.linalg.norm(exact))
     assert np.median(moved) < 0.05 and np.median(missed) < 0.05
@@ -167,7 +175,11 @@ def test_a_strong_frame_places_a_weak_one_but_only_through_the_gp():
     weak.values[0] = 3.5 * (rows_of(candidates, 8)[0] + rows_of(candidates, 3)[0]) / 2**0.5
 
     def odds(variance):
-        counts = fit(candidates, [strong, weak], gp_over(candidates, variance)).frames[1].chances.sum(axis=0)
+        counts = (
+            fit(candidates, [strong, weak], gp_over(candidates, variance))
+            .frames[1]
+            .chances.sum(axis=0)
+        )
         return counts[7:10].sum() / counts[2:5].sum()
 
     assert odds(0.0) == pytest.approx(1, abs=0.3) and odds(2.0) > 5
@@ -179,7 +191,10 @@ def test_online_is_the_forward_pass():
     gp, first = gp_over(candidates, 2.0), frame_of(candidates, [(8, 6.0)], rng)
     second = frame_of(candidates, [(8, 0.02)], rng)
     online = fit(candidates, [second], gp, fit(candidates, [first], gp).belief).frames[0]
-    offline, alone = fit(candidates, [first, second], gp).frames[1], fit(candidates, [second], gp).frames[0]
+    offline, alone = (
+        fit(candidates, [first, second], gp).frames[1],
+        fit(candidates, [second], gp).frames[0],
+    )
     online, offline, alone = (each.chances.sum(axis=0) for each in (online, offline, alone))
     assert abs(online - offline).sum() < 0.15 * abs(alone - offline).sum()
 
@@ -188,7 +203,9 @@ def test_a_run_that_is_cut_off_says_so():
     candidates, rng = line(), np.random.default_rng(0)
     frames = [frame_of(candidates, [(8, 0.1), (10, 0.1)], rng) for _ in range(5)]
     gp = gp_over(candidates, 2.0)
-    short, whole = (fit(candidates, frames, gp, schedule=Schedule(0.7, 1.0, 1e-3, k)) for k in (3, 200))
+    short, whole = (
+        fit(candidates, frames, gp, schedule=Schedule(0.7, 1.0, 1e-3, k)) for k in (3, 200)
+    )
     assert (short.converged, len(short.trace)) == (False, 3) and short.trace[-1] > 1e-3
     assert whole.converged and whole.trace[-1] < 1e-3
     frozen = fit(candidates, frames, gp, schedule=Schedule(1e-4, 1.0, 1e-3, 20))

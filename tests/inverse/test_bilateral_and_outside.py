@@ -14,7 +14,9 @@ def fit(scene, forward, signal, **options):
     signal = signal * lab.SNR * lab.NOISE["eeg"] / signal.std(axis=0).max()
     data = (signal + lab.draw(scene.cov, lab.N_TIMES)) / np.sqrt(lab.NAVE)
     options |= {"return_residual": True, "return_posterior": True}
-    stc, residual, posterior = apply_hgpss_inverse(lab.with_data(scene.evoked, data), forward, scene.cov, **options)
+    stc, residual, posterior = apply_hgpss_inverse(
+        lab.with_data(scene.evoked, data), forward, scene.cov, **options
+    )
     return find_sources(stc, forward, posterior), residual, posterior
 
 
@@ -29,8 +31,12 @@ def in_sphere(forward, places, moment):
     sites = {each["ch_name"]: each["loc"][:3] for each in forward["info"]["chs"]}
     info.set_montage(mne.channels.make_dig_montage(sites, coord_frame="head"))
     sphere = mne.make_sphere_model((0, 0.02, 0.03), 0.105, None, (0.97, 1), (0.33, 0.3))
-    src = mne.setup_volume_source_space(pos={"rr": np.array(places), "nn": np.eye(3)[: len(places)]})
-    return mne.make_forward_solution(info, None, src, sphere)["sol"]["data"] @ np.tile(moment, len(places))
+    src = mne.setup_volume_source_space(
+        pos={"rr": np.array(places), "nn": np.eye(3)[: len(places)]}
+    )
+    return mne.make_forward_solution(info, None, src, sphere)["sol"]["data"] @ np.tile(
+        moment, len(places)
+    )
 
 
 def test_a_bilateral_response_has_two_rows_and_a_one_sided_one_has_one(scene, full_forward):
@@ -38,12 +44,16 @@ def test_a_bilateral_response_has_two_rows_and_a_one_sided_one_has_one(scene, fu
     both = fit(scene, full_forward, np.outer(left + right, lab.burst()))[0]
     assert sorted(row.structure for row in both) == ["lh", "rh"]
     assert all(abs(row.position[0]) > 0.035 and row.confidence > 0.9 for row in both)
-    assert [row.structure for row in fit(scene, full_forward, np.outer(left, lab.burst()))[0]] == ["lh"]
+    assert [row.structure for row in fit(scene, full_forward, np.outer(left, lab.burst()))[0]] == [
+        "lh"
+    ]
 
 
 def test_symmetry_is_the_pairs_share_of_the_prior(scene):
     def pairs_share(symmetry):
-        operator = make_hgpss_operator(scene.evoked.info, scene.forward, scene.cov, prior=Prior(symmetry=symmetry))
+        operator = make_hgpss_operator(
+            scene.evoked.info, scene.forward, scene.cov, prior=Prior(symmetry=symmetry)
+        )
         dictionary = operator._model(operator._info, operator._names).dictionary
         held, prior = dictionary.members.sum(axis=1), dictionary.candidates.prior
         return prior[held == 2].sum() / prior[held > 0].sum()
@@ -64,9 +74,13 @@ def test_the_medial_wall_has_no_current(scene, full_forward):
 
 def test_a_crop_of_an_average_or_of_a_raw_changes_nothing(scene, operator):
     whole = operator.apply(scene.evoked).data
-    lab.assert_same(operator.apply(scene.evoked.copy().crop(-0.085)).data[:, 17:], whole[:, 20:], 0.02)
+    lab.assert_same(
+        operator.apply(scene.evoked.copy().crop(-0.085)).data[:, 17:], whole[:, 20:], 0.02
+    )
     raw = lab.as_form("raw", scene.evoked)
-    lab.assert_same(operator.apply(raw.copy().crop(0.015)).data[:, 17:], operator.apply(raw).data[:, 20:], 0.02)
+    lab.assert_same(
+        operator.apply(raw.copy().crop(0.015)).data[:, 17:], operator.apply(raw).data[:, 20:], 0.02
+    )
 
 
 EYES = [(-0.033, 0.08, 0.0), (0.033, 0.08, 0.0)]
@@ -83,9 +97,13 @@ EYES = [(-0.033, 0.08, 0.0), (0.033, 0.08, 0.0)]
     ],
     ids=["blink", "saccade", "brainstem", "electrode"],
 )
-def test_what_is_not_cortex_is_named_and_stays_in_the_residual(scene, full_forward, anatomy, kind, places, moment):
+def test_what_is_not_cortex_is_named_and_stays_in_the_residual(
+    scene, full_forward, anatomy, kind, places, moment
+):
     names = full_forward.ch_names
-    field = in_sphere(full_forward, places, moment) if places else np.eye(len(names))[names.index("C4")]
+    field = (
+        in_sphere(full_forward, places, moment) if places else np.eye(len(names))[names.index("C4")]
+    )
     brain = lab.unit_field(full_forward, scene.cov)[1]
     signal = np.outer(field / field.std(), lab.burst(centre=50, width=4))
     signal += 0.5 * np.outer(brain / brain.std(), lab.burst(centre=22, width=4))
@@ -100,7 +118,11 @@ def test_what_is_not_cortex_is_named_and_stays_in_the_residual(scene, full_forwa
 def test_one_channels_power_is_no_cortical_rhythm(scene):
     rest, active = (lab.draw(scene.cov, 6000, seed=seed) for seed in (0, 1))
     active[scene.cov.ch_names.index("P3")] += 3 * lab.NOISE["eeg"] * np.sin(np.arange(6000))
-    active, rest = (mne.Covariance(np.cov(x), scene.cov.ch_names, [], [], 5999) for x in (active, rest))
-    stc, posterior = apply_hgpss_cov(active, scene.evoked.info, scene.forward, rest, return_posterior=True)
+    active, rest = (
+        mne.Covariance(np.cov(x), scene.cov.ch_names, [], [], 5999) for x in (active, rest)
+    )
+    stc, posterior = apply_hgpss_cov(
+        active, scene.evoked.info, scene.forward, rest, return_posterior=True
+    )
     assert [(each.kind, each.name) for each in posterior.outside] == [("electrode", "P3")]
     assert all(row.confidence < 0.5 for row in find_sources(stc, scene.forward, posterior))

@@ -21,7 +21,9 @@ def test_the_squared_tapers_sum_to_one_and_are_the_fade(hop, start):
         held = taper > 1e-6
         squares[frame, np.rint(piece[held] / taper[held]).astype(int) - 1] = taper[held] ** 2
     np.testing.assert_allclose(squares.sum(axis=0), 1, atol=1e-6)
-    np.testing.assert_allclose(squares, [framer.fade(samples, k, frames[-1]) for k in frames], atol=1e-6)
+    np.testing.assert_allclose(
+        squares, [framer.fade(samples, k, frames[-1]) for k in frames], atol=1e-6
+    )
 
 
 def test_a_crop_moves_no_frame():

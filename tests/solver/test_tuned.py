@@ -9,6 +9,7 @@ from mne_hgpss import Prior, apply_hgpss_inverse, make_hgpss_operator
 from mne_hgpss.ep import likelihood, slab
 from mne_hgpss.ep import loop as offline
 from mne_hgpss.ep.field_scalable import ScalableField
+from mne_hgpss.inference import slots
 from mne_hgpss.inverse import operator as setup
 from mne_hgpss.solver.frames import Modes, limit
 from mne_hgpss.sources.space import Sources
@@ -72,10 +73,16 @@ def test_the_estimate_matches_one_in_double_precision(scene, monkeypatch, gain):
     assert models[0].dictionary.matrix.dtype == np.float64
     lab.assert_same(fast, plain, 1e-3)
 
-    # Skipping work moves EP's stopping point, and with it the faintest sources that are scored.
-    monkeypatch.setattr(likelihood, "NEGLIGIBLE", 0.0)
-    monkeypatch.setattr(offline, "RESCORE_EVERY", 1)
-    lab.assert_same(fast, apply_hgpss_inverse(evoked, scene.forward, scene.cov, method="ep"), 0.05)
+
+@pytest.mark.parametrize("gain", [0.1, 1.0, 3e3])
+def test_shortlists_change_the_estimate_little(scene, monkeypatch, gain):
+    signal = np.outer(lab.unit_field(scene.forward, scene.cov)[1], lab.burst())
+    data = (gain * lab.SNR * signal + lab.draw(scene.cov, lab.N_TIMES)) / np.sqrt(lab.NAVE)
+    inputs = lab.with_data(scene.evoked, data), scene.forward, scene.cov
+    fast = apply_hgpss_inverse(*inputs)
+    monkeypatch.setattr(slots, "GRAIN", 1e-9)
+    monkeypatch.setattr(slots, "NEGLIGIBLE", 1e-30)
+    lab.assert_same(fast, apply_hgpss_inverse(*inputs), 0.05)
 
 
 def test_threads_change_nothing_and_are_given_back(scene):

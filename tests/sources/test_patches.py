@@ -42,12 +42,13 @@ def test_a_patch_falls_off_with_distance_from_its_centre(scene, full_forward):
     dictionary = model_of(
         scene, full_forward, anatomy="own", prior=Prior(patch_radii=[radius])
     ).dictionary.patches
+    allowed = model_of(scene, full_forward).sources.allowed
     shapes = dictionary.shapes[
         np.arange(full_forward["nsource"], len(dictionary.hubs), 40)
     ].toarray()
     distance = dijkstra(source_graph(full_forward["src"]), indices=shapes.argmax(axis=1))
     expected = (1 - np.tanh((distance / radius - 1) / (2 * EDGE))) / 2
-    np.testing.assert_allclose(shapes, expected, atol=0.05)
+    np.testing.assert_allclose(shapes, expected * allowed, atol=0.05)
 
 
 @pytest.mark.parametrize(("anatomy", "loose"), [("own", 0.0), ("own", 0.5), ("template", 0.0)])
