@@ -68,8 +68,9 @@ def learn_inverse_operator(
     -------
     inverse : mne.minimum_norm.InverseOperator
         With ``method="MNE"`` and MNE's default ``lambda2``, it is the posterior's filter.
-        dSPM and sLORETA rescale it, and MNE refuses eLORETA. As for any operator, MNE wants EEG
-        to have ``set_eeg_reference(projection=True)``, and takes ``pick_ori`` when it applies it.
+        dSPM rescales it, sLORETA takes its focus out, and MNE refuses eLORETA. As for any
+        operator, MNE wants EEG to have ``set_eeg_reference(projection=True)``, and takes
+        ``pick_ori`` when it applies it.
     """
     choices = Choices.among(locals())
     if method == "ep":
@@ -118,13 +119,19 @@ def _raw_covariance(
     check_types(recording.info, forward, noise_cov)
     with mne.use_log_level("error"):  # it is all said again
         span, names = _span(recording, *times), common_channels(recording.info, forward, noise_cov)
-    total, count = np.zeros((len(names), len(names))), 0
+    total, count, pieces = np.zeros((len(names), len(names))), 0, 0
     for start, data in recording.chunks(0, names, span):
         check_samples(data, names, start / recording.sfreq, recording.sfreq)
         data -= data.mean(axis=1, keepdims=True)
         total, count = total + data @ data.T, count + data.shape[1] - 1
-    if not count:
+        pieces += 1
+    if not pieces:
         raise ValueError("All of the Raw from tmin to tmax is annotated as bad. Widen the span.")
+    if count < len(names):
+        raise ValueError(
+            f"The Raw has {count + pieces} good samples from tmin to tmax, too few for a "
+            f"covariance of {len(names)} channels. Widen the span, or learn from Epochs."
+        )
     return mne.Covariance(total / count, names, [], recording.info["projs"], count)
 
 
