@@ -55,7 +55,7 @@ HAS_DATA = os.environ.get("MNE_HGPSS_DATA") or os.environ.get("CI")
 sphinx_gallery_conf = {
     "examples_dirs": "../tutorials",
     "gallery_dirs": "auto_tutorials",
-    "filename_pattern": r"\.py$" if HAS_DATA else r"[/\\](?!0[016]_)\w+\.py$",
+    "filename_pattern": r"\.py$" if HAS_DATA else r"[/\\](?!0[01689]_|10_)\w+\.py$",
     "within_subsection_order": "FileNameSortKey",
     "image_scrapers": ("matplotlib", scrape_brains_and_movies),
     "abort_on_example_error": True,

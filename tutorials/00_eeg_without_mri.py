@@ -59,22 +59,20 @@ evoked = epochs.average()
 # %%
 # Localise
 # --------
-# The early response, from 90 to 220 ms, should lie in visual cortex.
+# The largest response is the P300. It is broad, and 30 channels say little about where its current
+# flows. Read two columns apart: ``confidence`` says that a source exists, and ``radius`` how far it
+# may be from its position. Blinks were left in, so be wary of whatever lies just behind the eyes.
 
 stc, residual, posterior = apply_hgpss_inverse(
     evoked, forward, noise_cov, return_residual=True, return_posterior=True
 )
-early = stc.copy().crop(0.09, 0.22)
-print(viz.find_sources(early, forward, posterior))
-figure = viz.plot_estimate(early, forward, posterior)
-
-# %%
-# The later P300 is broad, and 30 channels say little about where its current flows. Read the two
-# columns apart: ``confidence`` says that a source exists, and ``radius`` how far it may be from
-# its position. Blinks were left in, so be wary of whatever lies just behind the eyes.
-
-print(viz.find_sources(stc.copy().crop(0.3, None), forward, posterior))
+print(viz.find_sources(stc, forward, posterior))
 figure = viz.plot_estimate(stc, forward, posterior, time=0.38)
 
 # %%
+# Check the fit
+# -------------
+# What stays above the noise in the residual is not localised. Here that includes the early visual
+# response, from 90 to 220 ms. A time without a row is not thereby a time without activity.
+
 figure = viz.plot_fit(evoked, residual, noise_cov)

@@ -59,6 +59,7 @@ figure = viz.plot_estimate(rise, forward, posterior)
 # Beside eLORETA and LCMV
 # -----------------------
 # eLORETA gives a difference in power, and a beamformer with common filters a relative change.
+# Our peak is on the medial wall, which this view from behind mostly hides.
 
 with mne.use_log_level("warning"):
     inverse = make_inverse_operator(info, forward, opened, fixed=True)

@@ -38,7 +38,8 @@ maps = {name: posterior.probability for name, (_, posterior) in results.items()}
 figure = viz.plot_snapshots(maps, forward, [0.1, 0.2], units=dict.fromkeys(maps, "Probability"))
 
 # %%
-# Each row has its own scale. On a common one, noise stays near zero:
+# Each row has its own scale. Here they share one. Frames overlap and are 50 ms apart, so the
+# probability rises up to that much before the source does. Noise alone can raise it for a frame.
 
 figure, ax = plt.subplots(figsize=(7, 3), layout="constrained")
 ax.axvspan(50, 250, color="0.92", label="Truly active")
@@ -52,6 +53,7 @@ ax.legend()
 # -----------------------------
 # :func:`~mne_hgpss.viz.find_sources` answers the two questions apart. ``confidence`` is the chance
 # that a source exists at all, and ``radius`` says how far its centre may be from its position.
+# Noise can get a row too, with a low confidence and a wide radius.
 
 for name, (stc, posterior) in results.items():
     print(name, viz.find_sources(stc, forward, posterior), "", sep="\n")

@@ -2,8 +2,8 @@
 Following a moving source, online and from LSL
 ==============================================
 
-Online, each frame is estimated from itself and the past, so the solver can follow a recording as
-it arrives. The last part needs the ``lsl`` extra.
+Frames overlap, 50 ms apart. Online, each is estimated from itself and the past, so the solver can
+follow a recording as it arrives. The last part needs the ``lsl`` extra.
 """
 
 # %%
@@ -100,7 +100,7 @@ def feed(stream, data, stamps, previous):
 # Live
 # ----
 # A player stands in for the amplifier, and replays the response from a file over and over. Push
-# whatever has arrived; the stream gives back the samples that it has finished, a frame or so
+# whatever has arrived; the stream gives back the samples that it has finished, 50 to 100 ms
 # later. ``nave`` is needed only because these data are an average. Real EEG also needs the filter
 # that the covariance had, from ``inlet.filter``.
 

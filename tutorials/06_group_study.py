@@ -62,10 +62,13 @@ print(contrast)
 # %%
 # It keeps each person's current in each region, taken along their mean of all trials so that
 # people's folds do not cancel. The test says whether the conditions differ; a cluster's times and
-# regions only describe how.
+# regions only describe how. In these ten people the difference shows before the N170.
 
 currents = 1e9 * contrast.currents  # (people, conditions, times, regions), in nA·m
-region = abs((currents[:, 0] - currents[:, 1]).mean(axis=0)).max(axis=0).argmax()
+difference = abs((currents[:, 0] - currents[:, 1]).mean(axis=0))
+if contrast.significant:  # Show a region of the first cluster.
+    difference *= contrast.significant[0].cells != 0
+region = difference.max(axis=0).argmax()
 times = 1e3 * contrast.times
 figure, ax = plt.subplots(figsize=(7, 3.5), layout="constrained")
 for number, (name, colour) in enumerate(zip(conditions, ("C3", "C0"), strict=True)):
