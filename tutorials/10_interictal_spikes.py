@@ -68,7 +68,7 @@ for window in (-0.05, 0), (-0.1, 0.05), (-0.2, 0.5):
 # What that costs
 # ---------------
 # Ongoing activity is correlated across channels, so it now counts as signal. A stretch of the
-# baseline, without any spike, gets rows too. ``confidence`` then says that a source was active, and
+# baseline, without a spike, gets a row too. ``confidence`` then says that a source was active, and
 # not that it belongs to the spike. Keep the window short, and compare with such a stretch.
 
 quiet = evoked.copy().crop(-1.2, -0.7)
