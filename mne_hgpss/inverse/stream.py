@@ -48,7 +48,8 @@ class Stream:
     """A running online estimate, made by :meth:`Operator.stream`.
 
     Output starts once the first frames have arrived (three by default). From then on, a sample
-    comes out when the frame after it is full: half a frame to a frame and a half later. What has
+    comes out when both of its frames are full: one to two ``frame_length`` later, which is 50 to
+    100 ms by default. What has
     come out never changes.
     """
 

@@ -53,7 +53,7 @@ def cross_covariance(
     focal = covariance_times(model.dictionary, filters, gain).astype(float)
     found, strength = np.vdot(gain, focal), np.einsum("scn,scn->s", gain, gain).astype(float)
     squares = sum(
-        one.unit * ((one.profiles**2).sum(axis=(1, 2)) + np.sum(one.spread, axis=1))
+        one.unit * ((one.profiles**2).sum(axis=(1, 2)) + np.asarray(one.spread).sum(axis=1))
         for one in filters
     )
     nearby = model.blur(np.c_[squares])[:, 0].astype(float)

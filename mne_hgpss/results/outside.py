@@ -48,8 +48,8 @@ def gather(frames: Iterable[dict]) -> tuple[OutsideSource, ...]:
     for each in sorted(frames, key=lambda each: -each["size"]):
         found.setdefault((each["kind"], each["channel"]), []).append(each)
     records = (
-        OutsideSource(*key, max(each["confidence"] for each in own), own[0]["peak_time"])
-        for key, own in found.items()
+        OutsideSource(kind, name, max(each["confidence"] for each in own), own[0]["peak_time"])
+        for (kind, name), own in found.items()
     )
     return tuple(each for each in records if each.confidence >= LISTED)
 

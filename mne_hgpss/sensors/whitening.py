@@ -194,8 +194,8 @@ def make_sensors(
     target = ongoing_activity(np.ones(len(names)), types, gain)
     # A covariance counts every sample. Filtered EEG fills about half of its band.
     independence = min(info["lowpass"] / info["sfreq"], 0.5)
-    within = (basis.T @ each @ basis for each in (projected, target))
-    root, nfree = _inverse_root(*within, nfree, independence)
+    noise, target = (basis.T @ each @ basis for each in (projected, target))
+    root, nfree = _inverse_root(noise, target, nfree, independence)
     active = [proj for proj in info["projs"] if proj["active"]]
     applied = make_projector(names, types, active, average=bool(info["custom_ref_applied"]))
     whitener = root @ basis.T / scales @ projector

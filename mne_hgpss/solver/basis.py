@@ -15,6 +15,7 @@ class Basis(NamedTuple):
 
     whitener: np.ndarray  # (sensor modes, channels)
     quiet: np.ndarray  # (half of them, sensor modes): the mixtures that sources reach least
+    strong: np.ndarray  # (a quarter of them, sensor modes): those that they reach best
     scale: float  # whitened norm of a typical source of 1 A·m
     gain: np.ndarray  # (sources, components, sensor modes)
     background_weights: np.ndarray  # (sources,): each one's variance in the background
@@ -78,6 +79,7 @@ def make_basis(
     return Basis(
         modes.T @ sensors.whitener,
         turn[len(turn) // 2 :],
+        turn[: -(-len(turn) // 4)],
         scale,
         (white @ modes.astype(np.float32)).reshape(n_sources, n_components, -1),
         weights / total,

@@ -75,7 +75,7 @@ def detect(
     by_slot = np.array([np.bincount(cells, each)[held] for each in chances])
     places = np.array([np.bincount(cells, counts * axis)[held] for axis in centres.T]).T
     masses = masses[held]
-    places /= masses[:, None]
+    places = places / masses[:, None]
     peaks = basins(places, masses)
     members = [peaks == peak for peak in np.flatnonzero(np.bincount(peaks, masses) >= FAINT)]
     if not members:

@@ -32,13 +32,22 @@ class Framer:
     """Cuts one unbroken stretch into tapered frames that overlap by half.
 
     Their centres lie on multiples of ``hop`` from time zero, which is ``start`` before the first
-    sample; both are in samples. ``quiet`` picks the sensor modes that sources reach least.
+    sample; both are in samples. ``quiet`` picks the sensor modes that sources reach least, and
+    ``strong`` those that they reach best.
     """
 
-    def __init__(self, hop: float, start: float, quiet: np.ndarray, learns: bool) -> None:
+    def __init__(
+        self,
+        hop: float,
+        start: float,
+        quiet: np.ndarray,
+        learns: bool,
+        strong: np.ndarray | None = None,
+    ) -> None:
         self.hop, self._quiet, self._learns = hop, quiet, learns
         self.origin = hop * floor(round(start / hop, 4)) - start
-        self._spectrum = np.zeros(1)
+        self._strong = quiet if strong is None else strong
+        self._spectrum, self._ongoing = np.zeros((2, 1))  # of the quiet modes, and the strong ones
         self.noise_scales = np.ones(1)  # of the last frames
 
     def centre(self, frame: int) -> float:
@@ -89,6 +98,13 @@ class Framer:
         both = np.r_[1, np.full(len(votes) - 2, 2), 1 + length % 2] / length  # signs of frequency
         spectrum = self._spectrum + 1e-300
         spectrum /= both @ spectrum
+        # The brain's own noise is slower than the sensors'. Frames without a response show it.
+        power = (abs(rfft(self._strong @ pieces, length)) ** 2).mean(axis=1)
+        level = power @ both + 1e-300
+        calm = weights * (MAX_NOISE / np.maximum(level / weights, MAX_NOISE)) ** 4
+        self._ongoing = self._ongoing * MEMORY ** len(pieces) + calm / level @ power
+        ongoing = self._ongoing + self.hop * spectrum  # one frame's worth of the quiet modes'
+        spectrum = np.maximum(spectrum, ongoing / (both @ ongoing))
         if self._learns:
             self.noise_scales = np.clip((quiet**2).sum(axis=2).mean(axis=1) / weights, 1, MAX_NOISE)
         # Slow noise must not outrank a fast response, so the modes are sought in whitened time.

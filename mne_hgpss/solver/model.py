@@ -75,7 +75,9 @@ class Model:
         if self.ep_only:
             return BlockFramer(round(self.hop), self.basis.quiet)
         learns = self.prior.noise_scale is None
-        return Framer(self.hop, first_time * self.sfreq, self.basis.quiet, learns)
+        return Framer(
+            self.hop, first_time * self.sfreq, self.basis.quiet, learns, self.basis.strong
+        )
 
 
 def with_defaults(choices: Choices, sfreq: float) -> tuple[Prior, EPOptions]:

@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from mne_hgpss.sources.blur import Blur
 from scipy.spatial.distance import cdist
+
+from mne_hgpss.sources.blur import Blur
 
 SHIFT = 0.004
 

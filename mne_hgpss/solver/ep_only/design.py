@@ -64,9 +64,8 @@ def make_design(
     new_field: Callable[[], Field]
     if radius or sources.kind in ("surface", "mixed"):
         orientations = (discs(distances, radius) @ axes).reshape(len(hubs), -1, 3)
-        new_field = partial(
-            ScalableField, *_kernels(distances, orientations, prior), prior.memory or 0
-        )
+        spatial, temporal = _kernels(distances, orientations, prior)
+        new_field = partial(ScalableField, spatial, temporal, prior.memory or 0)
     else:  # the field that fit_hgpss has over the same dipoles
         axes = axes.reshape(-1, 3)
         axes = axes / (np.linalg.norm(axes, axis=1, keepdims=True) + 1e-30)
@@ -86,7 +85,7 @@ def _shared(new_field: Callable[[], Field], index: np.ndarray, size: int) -> Fie
     return SharedField(new_field(), index, size)
 
 
-def _kernels(distances: sparse.csr_array, moments: np.ndarray, prior: Prior) -> list:
+def _kernels(distances: sparse.csr_array, moments: np.ndarray, prior: Prior) -> tuple:
     """Give the two GPs' covariances over nodes whose ``moments`` are (nodes, directions, 3)."""
     assert prior.spatial_scale and prior.temporal_scale and prior.isotropy is not None
     node, moments = np.repeat(np.arange(len(moments)), moments.shape[1]), moments.reshape(-1, 3)
@@ -102,4 +101,4 @@ def _kernels(distances: sparse.csr_array, moments: np.ndarray, prior: Prior) -> 
         kernels.append(kernel := kernel.astype(np.float32))
         kernel.data *= kernel.data > 0.005 * kernel.data.max(initial=0)  # most of the entries
         kernel.eliminate_zeros()
-    return kernels
+    return tuple(kernels)
