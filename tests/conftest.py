@@ -16,6 +16,11 @@ def need(available, reason):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
+def known_loss(reason):
+    """Mark a right result that docs/limits.md says we miss. The test fails once it is met."""
+    return pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True)
+
+
 @pytest.fixture(scope="session")
 def data_dir():
     """The folder of public recordings."""

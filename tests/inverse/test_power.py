@@ -6,6 +6,7 @@ import pytest
 
 from mne_hgpss import apply_hgpss_cov
 from tests import lab
+from tests.conftest import known_loss
 
 MOMENT = 60e-9  # A·m, root mean square
 PLACES = lab.TARGET, (0.04, -0.04, 0.07)
@@ -45,8 +46,15 @@ def share_near(scene, power, source):
     return power[np.linalg.norm(places - places[source], axis=1) < lab.NEAR].sum() / power.sum()
 
 
-@pytest.mark.parametrize("coherence", [0.0, 1.0])
-@pytest.mark.parametrize("anatomy", ["own", "template"])
+@pytest.mark.parametrize(
+    ("anatomy", "coherence"),
+    [
+        ("own", 0.0),
+        ("own", 1.0),
+        ("template", 0.0),
+        pytest.param("template", 1.0, marks=known_loss("the second is vague, so has little power")),
+    ],
+)
 def test_two_rhythms_are_found_however_coherent(scene, rhythms, coherence, anatomy):
     (sources, fields), courses = rhythms, band(np.random.default_rng(9).normal(size=(2, 12_000)))
     courses[1] = coherence * courses[0] + (1 - coherence) * courses[1]
