@@ -2,7 +2,7 @@
 
 Run as ``python -m benchmarks.real.silence``; prints Markdown tables. Each recording is one of
 three files of two people with new events, read as ``mne-hgpss localize`` reads it. The last column
-fits ``SLOPE`` of ``mne_hgpss.solver.detections``: the largest, up to 1, at which at most one
+fits ``SLOPE`` of ``mne_hgpss.solver.readout.detections``: the largest, up to 1, at which at most one
 recording in ten passes 0.5 and one in twenty passes 0.9. The shares are at the present slope.
 """
 
@@ -18,7 +18,7 @@ import numpy as np
 from scipy.special import logit
 
 from mne_hgpss import apply_hgpss_inverse, find_sources
-from mne_hgpss.solver import detections
+from mne_hgpss.solver.readout import detections
 from mne_hgpss.study import read_recording
 
 from ..heads import data_path

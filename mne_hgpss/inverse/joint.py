@@ -8,9 +8,9 @@ from ..results.estimates import Piece
 from ..sensors.recording import Recording
 from ..solver.block import make_solver
 from ..solver.diagnostics import Diagnostics
-from ..solver.filters import Filter, Fitted
 from ..solver.frames import MODES, Framer, limit
 from ..solver.model import Model
+from ..solver.readout.filters import Filter, Fitted
 from ..solver.threads import own_threads
 from .stretch import Job, block_lengths
 

@@ -15,9 +15,9 @@ from ..solver.block import make_solver
 from ..solver.choices import Choices
 from ..solver.diagnostics import Diagnostics
 from ..solver.excess import Excess, find_excess, mean_power
-from ..solver.filters import Filter
 from ..solver.frames import Modes, limit
 from ..solver.model import Model
+from ..solver.readout.filters import Filter
 from ..solver.threads import own_threads
 from .docstrings import shared_doc
 from .operator import Operator

@@ -13,8 +13,8 @@ import numpy as np
 from ..results.estimates import Output, Piece
 from ..solver.block import make_solver
 from ..solver.diagnostics import Diagnostics
-from ..solver.filters import Filter, Fitted
 from ..solver.model import Model
+from ..solver.readout.filters import Filter, Fitted
 from ..solver.threads import own_threads
 
 OFFLINE_FRAMES = 60  # in a block: a dozen times the default memory, so its edges hardly matter

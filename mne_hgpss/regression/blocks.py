@@ -43,7 +43,7 @@ def cut(n_steps: int, start_length: int, batch_length: int) -> list[slice]:
     return [slice(start, stop) for start, stop in zip(edges, edges[1:], strict=False)]
 
 
-class Filter:
+class OnlineFilter:
     """EP and learning on successive blocks, in memory that does not grow with time.
 
     The levels are learned in every block, from it and the sums over the past. The structure is

@@ -12,7 +12,7 @@ from ..ep.loop import Schedule
 from ..ep.options import EPOptions
 from ..ep.prior import Prior
 from .arrays import check_places, check_problem
-from .blocks import Filter, cut
+from .blocks import OnlineFilter, cut
 from .geometry import Geometry
 from .hyperparameters import Levels, Structure
 
@@ -118,7 +118,7 @@ def fit_hgpss(
     geometry = Geometry(*check_places(positions, orientations, matrix.shape[1]))
 
     steps = data.reshape(len(data), -1).T
-    engine = Filter(matrix, geometry, pinned, noise_variance, schedule)
+    engine = OnlineFilter(matrix, geometry, pinned, noise_variance, schedule)
     spans = cut(len(steps), *lengths) if mode == "online" else [slice(None)]
     *moments, n_iters, changes = zip(*(engine.update(steps[span]) for span in spans), strict=True)
     mean, std, probability = (np.vstack(m).T.reshape(-1, *data.shape[1:]) for m in moments)

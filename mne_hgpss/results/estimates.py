@@ -9,8 +9,8 @@ import numpy as np
 import psutil
 
 from ..solver.diagnostics import Diagnostics
-from ..solver.filters import Fitted
 from ..solver.model import Model
+from ..solver.readout.filters import Fitted
 from ..sources.labels import Regions
 from ..sources.space import Sources
 from .outside import gather

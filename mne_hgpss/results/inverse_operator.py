@@ -6,9 +6,9 @@ from mne.minimum_norm import InverseOperator, make_inverse_operator
 
 from ..sensors.channels import positions_of
 from ..solver.candidates import Dictionary
-from ..solver.filters import Filter
 from ..solver.model import Model
-from ..solver.source_covariance import covariance_times
+from ..solver.readout.filters import Filter
+from ..solver.readout.source_covariance import covariance_times
 from ..solver.threads import own_threads
 
 LAMBDA2 = 1 / 9  # MNE's default, at which the operator is the posterior's filter

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from ..solver.detections import COVERAGE
+from ..solver.readout.detections import COVERAGE
 from ..template.subject import SUBJECT
 from .anatomy import Anatomy
 

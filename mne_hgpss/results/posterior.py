@@ -33,8 +33,8 @@ class Posterior(Stored):
     prior : Prior
         The model that was used, with learned values averaged over the recording.
     trace : tuple of float
-        The largest such move at each of those iterations, over the damping. For ``method="ep"``, the
-        undamped relative change of the estimate.
+        The largest such move at each of those iterations, over the damping. For ``method="ep"``,
+        the undamped relative change of the estimate.
     sightings : tuple of dict | None
         The sources detected in each frame. :func:`~mne_hgpss.viz.find_sources` makes the
         table from them; their form is private.

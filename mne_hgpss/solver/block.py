@@ -11,10 +11,10 @@ from ..inference.records import Frame
 from .candidates import Dictionary
 from .diagnostics import Diagnostics, unexplained
 from .ep_only.solver import EPSolver
-from .filters import Filter
 from .frames import Modes
 from .model import Model
-from .readout import Readout
+from .readout.filters import Filter
+from .readout.maps import Readout
 
 SCALES = np.array([0.08, 0.6])  # σ²: a source's share of each mode's power
 FLOOR = 0.1  # share of the strongest mode's error that every mode has

@@ -15,7 +15,7 @@ from ..sources.graph import cover, cover_straight
 from ..sources.patches import Patches, make_patches, with_singles
 from ..sources.space import Sources
 from .basis import Basis
-from .detections import grid_cells
+from .readout.detections import grid_cells
 
 SPACING = 0.6  # between the centres of patches, in radii
 WELL_SEEN = 0.9  # quantile of the patches' gains that sets the least moment of the Pareto prior

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import eigh
 
-from .filters import Filter
 from .model import Model
+from .readout.filters import Filter
 
 PATTERNS = 6  # at most, as a frame's values
 MARGIN = 1.3  # real power wanders, so eigenvalues scatter this much more widely than their bulk

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from mne_hgpss import learn_inverse_operator
 from mne_hgpss.inverse import learned
-from mne_hgpss.solver.source_covariance import covariance_times
+from mne_hgpss.solver.readout.source_covariance import covariance_times
 from tests import lab
 from tests.conftest import need
 

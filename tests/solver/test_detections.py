@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_t
 
-from mne_hgpss.solver.detections import FREEDOM, detect, grid_cells, radius
+from mne_hgpss.solver.readout.detections import FREEDOM, detect, grid_cells, radius
 
 LINE = np.outer(np.arange(60), [0.002, 0, 0])
 

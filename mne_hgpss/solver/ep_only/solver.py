@@ -10,9 +10,9 @@ from ...ep.likelihood import Likelihood, inverse_root
 from ...ep.loop import Solution, run_ep
 from ...ep.slab import ZeroMeanSites
 from ..diagnostics import Diagnostics
-from ..filters import Filter
 from ..frames import MAX_NOISE, Modes
 from ..model import Model
+from ..readout.filters import Filter
 from .design import Design
 
 INSIDE = 0.15  # a source counts as wholly in a patch from this share of its peak

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .._compiled import vectorised
-from ..ep.kernels import alignment
-from ..inference.records import Frame, FramePosterior
-from .candidates import Dictionary
+from ..._compiled import vectorised
+from ...ep.kernels import alignment
+from ...inference.records import Frame, FramePosterior
+from ..candidates import Dictionary
+from ..model import Model
 from .detections import FAINT, detect, grid_cells
 from .filters import Filter, OutsideDetection
-from .model import Model
 
 
 @vectorised

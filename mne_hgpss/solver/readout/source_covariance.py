@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .candidates import Dictionary
+from ..candidates import Dictionary
 from .filters import Filter
 
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..inference.records import FramePosterior
+from ...inference.records import FramePosterior
+from ..frames import Framer
 from .detections import Detection
-from .frames import Framer
 
 
 class OutsideDetection(NamedTuple):

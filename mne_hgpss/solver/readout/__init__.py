@@ -1,0 +1,1 @@
+"""What is read off the frames' posteriors: currents, probabilities, sources and Γ."""
