@@ -2,8 +2,8 @@
 
 Run as ``python -m benchmarks.real.silence``; prints Markdown tables. Each recording is one of
 three files of two people with new events, read as ``mne-hgpss localize`` reads it. The last column
-fits ``SLOPE`` of ``mne_hgpss.solver.readout.detections``: the largest, up to 1, at which at most one
-recording in ten passes 0.5 and one in twenty passes 0.9. The shares are at the present slope.
+fits the confidence's ``SLOPE``: the largest, up to 1, at which at most one recording in ten passes
+0.5 and one in twenty passes 0.9. The shares are at the present slope.
 """
 
 import argparse

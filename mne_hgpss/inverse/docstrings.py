@@ -28,13 +28,13 @@ prior : Prior | None
 options : EPOptions | None
     How EP is run.
 anatomy : 'auto' | 'own' | 'template'
-    Whether the forward is from the person's own MRI. On a borrowed cortex a source may point
+    Whether the forward is from the person's own MRI. On a template cortex a source may point
     in any direction, and its place is less sure. 'auto' takes fsaverage and our template as
-    borrowed, and logs its choice.
+    templates, and logs its choice.
 method : 'auto' | 'ep'
-    'auto' lets EP find the sources, and then weighs each one's candidate patches under the
-    same prior, allowing for the leadfield's error. 'ep' gives the posterior of the paper's EP
-    itself, which trusts the leadfield and so is too sure on real heads.
+    'auto' explains each frame by a few sources from all candidates, and allows for the
+    leadfield's error. 'ep' gives the posterior of the paper's EP, with a spike and slab for each
+    patch; it trusts the leadfield, and so is too sure on real heads.
 prior_map : source estimate | Label | list | None
     Where activity is likelier, from fMRI or a meta-analysis, say. An estimate counts by its
     largest magnitude over time. It is a nudge that the data can overrule, and it leaves the
@@ -52,7 +52,8 @@ prior_map : source estimate | Label | list | None
 return_posterior : bool
     Also return the probabilities, the standard deviations and the diagnostics.
 joint : bool
-    Learn one support from all the epochs or Evoked, then a time course for each.""",
+    Learn one support from all the epochs or Evoked, then a time course for each. Its filter
+    changes over time, so for time-frequency analysis use :func:`learn_inverse_operator`.""",
     "delivery": """return_generator : bool
     Yield the results one at a time: for each trial, or for consecutive stretches of a Raw or
     an Evoked. Each is a tuple if the residual or the posterior is asked for.
@@ -62,9 +63,8 @@ n_jobs : int | None
     "verbose": """verbose : bool | str | int | None
     MNE's log level. Progress bars show at 'info' and below.""",
     "results": """stc : SourceEstimate | list of SourceEstimate | generator
-    The currents in A·m at all of the forward's sources, in the class that fits its source
-    space; a list for Epochs or a list of Evoked. With ``method='ep'`` it is the posterior
-    mean. The default is a hedged mean, which gives the less likely patches more weight.
+    The posterior mean, in A·m, at all of the forward's sources, in the class that fits its
+    source space; a list for Epochs or a list of Evoked.
 residual : Evoked | list of Evoked | Epochs | Raw
     Only with ``return_residual``. The prediction gets the data's active projections, and their
     reference. Channels that were left out are unchanged.
