@@ -40,6 +40,14 @@ def test_a_stimulated_hand_is_found_in_the_hand_area(
     assert share >= least_share
 
 
+def test_the_nerves_far_field_is_deep(data_dir):
+    nerve = recordings.nerve(data_dir, 4)
+    inputs = nerve.evoked.copy().crop(None, 0.1), nerve.head.forward, nerve.head.noise_cov
+    outside = apply_hgpss_inverse(*inputs, return_posterior=True)[1].outside
+    peaks = [each.peak_time for each in outside if each.kind == "deep"]
+    assert peaks == [pytest.approx(0.014, abs=0.002)]
+
+
 def test_spikes_peak_in_the_temporal_lobe(data_dir):
     recording = recordings.spikes(data_dir)
     assert recording.peak_and_share(hgpss(recording).amplitude)[0] <= 10

@@ -62,8 +62,8 @@ def infer(
         counts = np.array([state.counts() for state in states])
         surplus = (counts - odds * (counts.sum(axis=1, keepdims=True) / totals)) @ nodes
         sites += schedule.damping * step * (gp.sites(cavities, lifts, surplus.clip(0)) - sites)
-        # Over the step, so that damping alone cannot pass the test.
-        trace.append(max(changes) / (schedule.damping * step))
+        # Over the damping, so that a small one cannot pass the test by itself.
+        trace.append(max(changes) / schedule.damping)
         settled = trace[-1] < schedule.tolerance
         if converged := settled and whole:
             break

@@ -73,6 +73,10 @@ def _connected(
         gaps = np.linalg.norm(places[:k] - places[k], axis=1) / (reach + 1e-9)
         if gaps.min() < 1:
             owners[k] = owners[gaps.argmin()]
+            # It may be the step between two stops of a source that moves.
+            steps = beside & (np.linalg.norm(places[:k] - places[k], axis=1) < SAME)
+            joined = np.append(owners[:k][steps], owners[k])
+            owners[np.isin(owners, joined)] = joined.min()
     groups = []
     for owner in np.unique(owners):
         members = [found[k] for k in np.flatnonzero(owners == owner)]

@@ -103,6 +103,15 @@ def flat_channels(
                     f"Flat, and taken for the reference: {names[rows[reference]]!r}. If it is a "
                     "dead electrode, mark it in info['bads']."
                 )
+        # Of the electrodes that are silent in the covariance alone, only one can be its reference.
+        unheard = silent & (found.ranges[rows] > FLAT * typical)
+        if unheard.sum() > 1:
+            flat |= unheard
+        elif kind in ELECTRODES and unheard.any():
+            logger.info(
+                f"Flat in noise_cov, and taken for its reference: {names[rows[unheard][0]]!r}. If "
+                "it was a dead electrode then, mark it in info['bads']."
+            )
         dead += [names[k] for k in rows[flat]]
     if dead:
         warn(

@@ -122,3 +122,12 @@ def test_offsets_of_unfiltered_data(scene, clean, form):
     assert "High-pass filter" in str(caught[0].message)
     shared = lab.with_data(scene.evoked, scene.evoked.data + 5e-3)
     lab.assert_same(lab.solve(form, shared, scene.forward, scene.cov), clean(form))
+
+
+def test_electrodes_that_are_dead_in_the_covariance_alone_are_left_out(scene):
+    cov = lab.transformed(scene.cov, np.diag(~np.isin(scene.cov.ch_names, ["F7", "C4"])))
+    marked = scene.evoked.copy()
+    marked.info["bads"] = ["F7", "C4"]
+    with pytest.warns(RuntimeWarning, match="Left out as flat: 'F7', 'C4'"):
+        found = lab.solve("evoked", scene.evoked, scene.forward, cov)
+    lab.assert_same(found, lab.solve("evoked", marked, scene.forward, scene.cov))

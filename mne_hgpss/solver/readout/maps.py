@@ -69,6 +69,7 @@ class Readout:
             cosines = np.sqrt((profiles**2).sum(axis=(1, 2)) / (whole + 1e-30))
             inside = inside * alignment(cosines, model.prior.isotropy or 0)
         spread = np.maximum(squares[:, :-1] - (profiles**2).sum(axis=1), 0)
+        spread += model.head.local * squares[:, :-1]  # the patch's true shape: equation (4)
         probability = model.blur(np.minimum(inside, 1)[:, None])[:, 0] * model.sources.allowed
 
         weights = basis.background_weights.astype(np.float32)
