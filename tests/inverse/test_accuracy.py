@@ -154,7 +154,6 @@ def test_real_eeg_gives_an_occipital_visual_response(squares):
     assert mne.transforms.apply_trans(to_mri, forward["source_rr"][peak])[1] < -0.055
 
 
-@known_loss("half of the trials leave the P300's depth open")
 def test_the_maps_of_the_odd_and_the_even_trials_agree(squares):
     halves = [stc.copy().crop(0.25).data for stc in squares[1][1:]]
     assert np.corrcoef(np.linalg.norm(halves, axis=2))[0, 1] > 0.5

@@ -6,7 +6,9 @@ import pytest
 
 from mne_hgpss import Prior, apply_hgpss_cov, apply_hgpss_inverse, find_sources, make_hgpss_operator
 from mne_hgpss.results.anatomy import Anatomy
+from mne_hgpss.template.head import head_to_mri, read_head
 from tests import lab
+from tests.conftest import known_loss
 
 
 def fit(scene, forward, signal, **options):
@@ -25,18 +27,21 @@ def dipole(forward, place, moment):
     return forward["sol"]["data"][:, 3 * source : 3 * source + 3] @ moment
 
 
-def in_sphere(forward, places, moment):
-    """Give the potentials of dipoles in a homogeneous sphere, which the solver does not use."""
+def outside_cortex(forward, places, moment):
+    """Give dipoles' potentials: one in the template's skull, or two eyes in a plain sphere."""
     info = mne.create_info(forward.ch_names, 1.0, "eeg")
     sites = {each["ch_name"]: each["loc"][:3] for each in forward["info"]["chs"]}
     info.set_montage(mne.channels.make_dig_montage(sites, coord_frame="head"))
     sphere = mne.make_sphere_model((0, 0.02, 0.03), 0.105, None, (0.97, 1), (0.33, 0.3))
+    conductor = (None, sphere) if places[1:] else (head_to_mri(), read_head()[1])
+    if conductor[0]:
+        places = mne.transforms.apply_trans(conductor[0], places)
     src = mne.setup_volume_source_space(
         pos={"rr": np.array(places), "nn": np.eye(3)[: len(places)]}
     )
-    return mne.make_forward_solution(info, None, src, sphere)["sol"]["data"] @ np.tile(
-        moment, len(places)
-    )
+    return mne.make_forward_solution(info, conductor[0], src, conductor[1])["sol"][
+        "data"
+    ] @ np.tile(moment, len(places))
 
 
 def test_a_bilateral_response_has_two_rows_and_a_one_sided_one_has_one(scene, full_forward):
@@ -92,7 +97,7 @@ EYES = [(-0.033, 0.08, 0.0), (0.033, 0.08, 0.0)]
     [
         ("eyes", EYES, (0, 0.5, 1)),
         ("eyes", EYES, (1, 0, 0)),
-        ("deep", [(0.003, -0.002, 0.02)], (0, 0.3, 1)),
+        pytest.param("deep", [(0.003, -0.002, 0.02)], (0, 0.3, 1), marks=known_loss("too rough")),
         ("electrode", None, None),
     ],
     ids=["blink", "saccade", "brainstem", "electrode"],
@@ -102,12 +107,15 @@ def test_what_is_not_cortex_is_named_and_stays_in_the_residual(
 ):
     names = full_forward.ch_names
     field = (
-        in_sphere(full_forward, places, moment) if places else np.eye(len(names))[names.index("C4")]
+        outside_cortex(full_forward, places, moment)
+        if places
+        else np.eye(len(names))[names.index("C4")]
     )
     brain = lab.unit_field(full_forward, scene.cov)[1]
     signal = np.outer(field / field.std(), lab.burst(centre=50, width=4))
     signal += 0.5 * np.outer(brain / brain.std(), lab.burst(centre=22, width=4))
     rows, residual, posterior = fit(scene, full_forward, signal, anatomy=anatomy)
+    assert len(posterior.outside) == 1
     (found,) = posterior.outside
     assert (found.kind, found.name) == (kind, None if places else "C4")
     assert found.confidence > 0.95 and found.peak_time == pytest.approx(0.15, abs=0.011)

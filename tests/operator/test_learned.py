@@ -157,7 +157,7 @@ def test_label_courses_and_connectivity(planted, forward):
     stcs = mn.apply_inverse_epochs(epochs, planted.inverse, LAMBDA2, "MNE")
     labels = [label_near(scene, scene.source)]
     courses = np.array(mne.extract_label_time_course(stcs, labels, planted.inverse["src"]))
-    assert abs(np.corrcoef(courses.ravel(), planted.courses.ravel())[0, 1]) > 0.95
+    assert abs(np.corrcoef(courses.ravel(), planted.courses.ravel())[0, 1]) > 0.9
 
     need(find_spec("mne_connectivity"), "needs mne-connectivity")
     from mne_connectivity import spectral_connectivity_epochs

@@ -26,7 +26,7 @@ def confidences(scene, prior_map, size):
 
 def test_a_right_map_finds_more_and_invents_nothing(scene):
     right = blob(scene.forward, lab.TARGET)
-    aided, unaided = ([confidences(scene, m, s) for s in (0.3, 0.325, 0.35)] for m in (right, None))
+    aided, unaided = ([confidences(scene, m, s) for s in (0.4, 0.45, 0.5)] for m in (right, None))
     assert np.sum(aided) > np.sum(unaided) + 1
     assert np.sum(confidences(scene, right, 0) > 0.25) <= 1
 
