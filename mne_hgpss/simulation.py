@@ -33,9 +33,9 @@ class Patch:
     onset, offset : float
         When it is active, in seconds.
     amplitude : float
-        The sum of its moments, in A·m.
+        Its total dipole moment, summed over its vertices, in A·m.
     radius : float
-        Along the cortex, in metres.
+        The geodesic radius, in metres.
     destination : tuple of float | None
         If given, the centre moves there along the cortex, within its hemisphere.
     """
@@ -57,9 +57,9 @@ class Simulation:
     epochs : mne.Epochs
         The trials, each with the same sources and its own noise.
     forward : mne.Forward
-        The template's, which also made the data. Real heads are less kind.
+        The template's forward solution. It also generated the data, so it has no model error.
     noise_cov : mne.Covariance
-        From the trials' baseline.
+        The noise covariance of the trials' baseline.
     truth : mne.SourceEstimate
         The current along the normals, in A·m.
     """
@@ -84,7 +84,7 @@ def simulate_eeg(
     n_trials : int
         The number of trials.
     seed : int
-        Of the noise.
+        The random seed of the noise.
 
     Returns
     -------

@@ -7,25 +7,29 @@ from .._checks import COUNT, POSITIVE, STEP, Settings
 
 @dataclass(frozen=True, kw_only=True)
 class EPOptions(Settings):
-    """How expectation propagation is run. A field left as None takes its default.
+    """Settings of expectation propagation (EP). An option left as None takes its default.
+
+    The defaults are listed under :doc:`/model` for recordings, and :doc:`/arrays` for arrays.
+    Below, "auto" is the default method on recordings.
 
     Parameters
     ----------
     damping : float | None
-        Share of the first update that is taken (the paper's η).
+        The fraction of each update that is applied at first (the paper's η). For "auto", it damps
+        only the Gaussian process's updates.
     decay : float | None
-        Factor by which that share shrinks at each iteration (ξ); for the default on recordings,
-        at each one that moved more than the last.
+        The factor by which updates shrink at each iteration (ξ). For "auto", they shrink only after
+        an iteration that changed more than the one before.
     tolerance : float | None
-        EP has converged when an undamped update would move the posterior mean by less than
-        this share of its norm. For the default on recordings, when it would move no source's
-        distribution by more than this, in total variation.
+        EP has converged when an undamped update would change the posterior mean by less than this
+        fraction of its norm. For "auto", when the largest change in any source's posterior, as a
+        total variation distance divided by ``damping``, is below it.
     max_iter : int | None
-        EP stops here, converged or not.
+        The most iterations, after which EP stops with a warning.
     start_length : int | None
-        Online only. Steps, or frames of a recording, that are fitted together at the start.
+        Online only. The number of steps, or frames of a recording, in the first fit.
     batch_length : int | None
-        Online only. Steps or frames in each later update.
+        Online only. The number of steps or frames in each later update.
     """
 
     damping: float | None = None

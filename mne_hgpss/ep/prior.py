@@ -8,10 +8,11 @@ from .._checks import NON_NEGATIVE, POSITIVE, UNIT_INTERVAL, Settings, check_num
 
 @dataclass(frozen=True, kw_only=True)
 class Prior(Settings):
-    """The model. A field that is set is pinned; one left as None is defaulted or learned.
+    """The hyperparameters. Any left as None takes its default, or is estimated from the data.
 
-    On recordings, lengths are in metres and times in seconds. In :func:`fit_hgpss`, lengths
-    are in the units of ``positions``.
+    On recordings, lengths are in metres and times in seconds, and :doc:`/model` has the defaults.
+    In :func:`fit_hgpss`, lengths are in the units of ``positions``. Two Gaussian processes (GPs)
+    set where activity is likely.
 
     Parameters
     ----------
@@ -19,11 +20,12 @@ class Prior(Settings):
         Variance of an active coefficient (the paper's σx²). On recordings, the mean square
         moment of an active source of typical depth, in (A·m)².
     rate : float | None
-        Prior probability that a coefficient is active.
+        Prior probability that a coefficient is active. For the default method on recordings, the
+        expected number of sources in a frame, divided by the number of the GP's nodes.
     spatial_variance : float | None
         Variance of the GP that is drawn anew at every step (αΣ). Zero turns it off.
     spatial_scale : float | None
-        Its length scale (ℓΣ).
+        Its length scale (ℓΣ). For the default method on recordings, the spacing of the GP's nodes.
     temporal_variance : float | None
         Variance of the GP that persists over time. With ``memory=1`` it is the variance of
         the first step and of each later increment (αW). Zero turns it off.
@@ -32,24 +34,26 @@ class Prior(Settings):
     memory : float | None
         Correlation of that GP from one step or frame to the next (ρ), from 0 to 1.
     isotropy : float | None
-        Correlation of two perpendicular dipoles at one place (c). At 0 only collinear
-        components covary, as in the paper; at 1 orientation is ignored.
+        The GPs' correlation between two perpendicular dipoles at one location (c). At 0 only
+        collinear components covary, as in the paper; at 1 orientation is ignored.
     patch_radii : sequence of float | None
-        Recordings only. Radii of the patches that stand beside single sources. Empty for
-        single sources alone.
+        Recordings only. Radii of the candidate patches. Single dipoles are candidates too, except
+        on a template cortex with the default method. Empty gives single dipoles alone.
     frame_length : float | None
-        Recordings only. The time over which samples share one activation; rounded to whole
-        samples, at least one.
+        Recordings only. The time from one frame to the next, at least one sample. Frames overlap by
+        half, so each spans twice this. With ``method="ep"`` they do not overlap, and it is rounded
+        to whole samples.
     forward_error : float | None
-        Recordings only. Power of the error in a source's field, relative to the field's.
+        Recordings only. Power of the error in a topography that is independent between channels,
+        relative to the topography's (ε). It must be 0 or None with ``method="ep"``.
     noise_scale : float | None
         Recordings only. Noise power relative to ``noise_cov / nave``.
     background_variance : float | None
-        Variance of the weak value at every coefficient that lies under the sparse part; on
-        recordings, in (A·m)². Zero turns it off.
+        Variance of the weak, distributed activity at every coefficient; on recordings, in (A·m)².
+        Zero turns it off.
     symmetry : float | None
-        Recordings only. The chance that a source has a partner at its mirror image in the other
-        hemisphere. Zero turns it off.
+        Recordings only. Prior probability that a source is bilateral, with a partner at its mirror
+        image in the other hemisphere. Zero turns it off.
     """
 
     slab_variance: float | None = None

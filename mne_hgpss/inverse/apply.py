@@ -37,15 +37,15 @@ def apply_hgpss_inverse(
     n_jobs: int | None = None,
     verbose: Any = None,
 ) -> Any:
-    """Find the place, the extent and the time course of the sources of EEG or MEG.
+    """Estimate the location, extent and time course of EEG or MEG sources.
 
     Parameters
     ----------
     {inst}
     {forward}
     noise_cov : Covariance | None
-        Of a single trial; an average's ``nave`` is taken into account. None guesses it from
-        the samples before time zero, and warns if there are none.
+        The noise covariance of single trials; an average's ``nave`` is taken into account. None
+        estimates it from the samples before time zero, and warns if there are too few.
     {mode}
     {model}
     {contents}

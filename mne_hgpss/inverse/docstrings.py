@@ -11,49 +11,50 @@ _SHARED = {
     The data. It is not modified. In a Raw, spans annotated as bad are skipped, and are zero
     in the result.""",
     "forward": """forward : Forward
-    Surface, volume, discrete or mixed; MEG, EEG or both; fixed or free.""",
+    The forward solution: surface, volume, discrete or mixed; MEG, EEG or both; fixed or free.""",
     "model": """loose : 'auto' | float | dict
     Variance of the tangential current relative to the normal one, from 0 to 1. 'auto' is
     fixed on a cortex, where the estimate is then the signed current along the normal, and
     free in a volume. A dict has the keys 'surface', 'volume' and 'discrete'.
 depth : float | None
-    How far the prior makes up for the weak fields of deep sources, from 0 (or None) to 1.
+    Depth weighting, from 0 (or None) to 1. Higher values make deep sources, whose leadfields
+    are weak, likelier in the prior.
 rank : None | 'info' | 'full' | dict
-    Rank of the noise, as in MNE. None reads it from the covariance.
+    Rank of the noise, as in MNE. None estimates it from the covariance.
 pick_ori : None | 'normal' | 'vector'
     None gives the signed current where the orientation is fixed and the magnitude elsewhere.
     Vectors are in head coordinates.
 prior : Prior | None
-    Hyperparameters to pin. Whatever it leaves unset is defaulted or learned.
+    Hyperparameters to fix. The others take their defaults, or are estimated from the data.
 options : EPOptions | None
-    How EP is run.
+    Damping and stopping of expectation propagation (EP).
 anatomy : 'auto' | 'own' | 'template'
-    Whether the forward is from the person's own MRI. On a template cortex a source may point
-    in any direction, and its place is less sure. 'auto' takes fsaverage and our template as
-    templates, and logs its choice.
+    Whether the forward is from the person's own MRI. On a template a source may have any
+    orientation, and its credible region is wider. 'auto' takes the subject fsaverage as a
+    template and any other as the person's own, and logs its choice.
 method : 'auto' | 'ep'
-    'auto' explains each frame by a few sources from all candidates, and allows for the
-    leadfield's error. 'ep' gives the posterior of the paper's EP, with a spike and slab for each
-    patch; it trusts the leadfield, and so is too sure on real heads.
+    'auto' explains each time frame by a few patches, and allows for leadfield error: see
+    :doc:`/model`. 'ep' is the paper's algorithm, with a spike and slab for each patch. It takes
+    the leadfield as exact, so it is overconfident on real data.
 prior_map : source estimate | Label | list | None
-    Where activity is likelier, from fMRI or a meta-analysis, say. An estimate counts by its
-    largest magnitude over time. It is a nudge that the data can overrule, and it leaves the
-    places outside it as likely as they were.""",
+    A spatial prior, such as an fMRI map or an ROI. An estimate counts by its largest magnitude
+    over time. It raises the prior in and near the map, and excludes no source outside it.""",
     "labels": """labels : list of Label | list of array of int | None
-    Give arrays (labels, times) of region time courses in place of source estimates, without
-    ever holding all sources at all times. In a volume, a region is an array of indices into
-    the forward's sources. On a template or with free orientation, signed currents are flipped
-    to agree with each other, so that no source cancels across a fold.""",
+    Return ROI time courses, shaped (labels, times), in place of source estimates. This saves
+    memory. In a volume, an ROI is an array of indices into the forward's sources. On a template
+    or with free orientation, signed currents are flipped to agree, so that opposite walls of a
+    sulcus do not cancel.""",
     "mode": """mode : 'offline' | 'online'
-    Offline, each frame is informed by the frames before and after it. Online, only by those
-    before, as in a stream.""",
+    Offline, each frame's prior draws on earlier and later frames. Online, it draws on earlier
+    ones only, as in a stream.""",
     "contents": """return_residual : bool
-    Also return the data less the estimate's prediction.
+    Also return the data minus the signal that the estimate predicts.
 return_posterior : bool
     Also return the probabilities, the standard deviations and the diagnostics.
 joint : bool
-    Learn one support from all the epochs or Evoked, then a time course for each. Its filter
-    changes over time, so for time-frequency analysis use :func:`learn_inverse_operator`.""",
+    Fit one set of sources to all the epochs or Evoked, and give each its own time courses. The
+    filter changes from frame to frame, so for time-frequency analysis use
+    :func:`learn_inverse_operator`.""",
     "delivery": """return_generator : bool
     Yield the results one at a time: for each trial, or for consecutive stretches of a Raw or
     an Evoked. Each is a tuple if the residual or the posterior is asked for.
@@ -63,11 +64,11 @@ n_jobs : int | None
     "verbose": """verbose : bool | str | int | None
     MNE's log level. Progress bars show at 'info' and below.""",
     "results": """stc : SourceEstimate | list of SourceEstimate | generator
-    The posterior mean, in A·m, at all of the forward's sources, in the class that fits its
-    source space; a list for Epochs or a list of Evoked.
+    The posterior mean current, in A·m, in the estimate class of the forward's source space. A
+    list for Epochs or a list of Evoked.
 residual : Evoked | list of Evoked | Epochs | Raw
-    Only with ``return_residual``. The prediction gets the data's active projections, and their
-    reference. Channels that were left out are unchanged.
+    Only with ``return_residual``. It has the data's reference and active projections. Channels
+    that were left out are unchanged.
 posterior : Posterior | list of Posterior
     Only with ``return_posterior``.""",
 }

@@ -38,12 +38,13 @@ class Group(Stored):
     stcs : list
         Each person's estimate on their own source space, or a list with one for each condition.
     posteriors : list
-        Each person's :class:`Posterior`, likewise.
+        Each person's :class:`Posterior`, arranged like ``stcs``.
     prevalence : SourceEstimate
-        The expected share of the people who have an active source centred within 20 mm. It is on
-        the first person's source space if all have one anatomy, and else on fsaverage.
+        The expected proportion of people with an active source centred within 20 mm of each
+        location. It is on the first person's source space if all share one anatomy, and otherwise
+        on fsaverage.
     residuals : list
-        Each person's data less what their estimate predicts, as Evoked, shaped like ``stcs``.
+        Each person's data minus the predicted signal, as Evoked, arranged like ``stcs``.
     """
 
     stcs: list
@@ -78,20 +79,21 @@ def apply_hgpss_group(
 ) -> Group:
     """Localise many people at once, each with a prior from the others' sources.
 
-    People share where and when activity is likely. Each keeps a support, signs and time courses
-    of their own. Their estimates are not independent, so a t-test across them against zero is
-    not valid. :doc:`/group` says how to test a contrast between conditions.
+    The prior says where and when activity is likely. Each person keeps their own sources,
+    polarities and time courses. The estimates are not independent, so a t-test across them against
+    zero is not valid. :doc:`/group` says how to test a contrast between conditions.
 
     Parameters
     ----------
     evokeds : list of Evoked | list of list of Evoked
-        An average for each person, or a list of conditions, which then share a support. Where
-        their comments match the first person's, they are put in that order. All have
-        the same times. Channels, bad channels and ``nave`` may differ.
+        An average for each person, or a list of conditions, which then share their sources.
+        Conditions whose comments match the first person's are put in that order. All must have the
+        same times. Channels, bad channels and ``nave`` may differ.
     forwards : Forward | list of Forward
         One for all, or one each.
     noise_covs : Covariance | list of Covariance | None
-        Of a single trial: one for all, or one each. None estimates it from the baseline.
+        The noise covariance of single trials: one for all, or one each. None estimates it from the
+        baseline.
     subjects_dir : path-like | None
         FreeSurfer's subjects directory, with fsaverage in it. Only needed if the anatomies differ.
     {model}

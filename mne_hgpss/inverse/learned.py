@@ -43,20 +43,22 @@ def learn_inverse_operator(
     prior_map: Any = None,
     verbose: Any = None,
 ) -> InverseOperator:
-    """Learn where the sources are, and give one linear filter for all times and trials.
+    """Fit the sources, and return one linear inverse operator for all times and trials.
 
     Use it for time-frequency power, connectivity, single trials and decoding. Learn it from all
-    conditions together: a filter favours the data that it was learned from. See :doc:`/operator`.
+    conditions together: it is biased towards the data that it was learned from. See
+    :doc:`/operator`.
 
     Parameters
     ----------
     inst : Evoked | list of Evoked | Epochs | Raw | Covariance
-        What to learn from. Averages and trials are fitted frame by frame, with one support.
-        A Raw counts by its covariance, without the spans that are annotated as bad.
+        The data to learn from. Averages and trials are fitted as with ``joint=True``. A Raw is
+        reduced to its covariance, without the spans that are annotated as bad.
     {forward}
     noise_cov : Covariance | None
-        Of a single trial. For ongoing activity, that of an empty room or
-        :func:`mne.make_ad_hoc_cov`. None guesses it from the samples before time zero.
+        The noise covariance of single trials. For ongoing activity, use an empty room's or
+        :func:`mne.make_ad_hoc_cov`. None estimates it from the samples before time zero, so a Raw
+        or a Covariance needs one.
     info : Info | None
         The channels and their projections; only for a Covariance.
     tmin, tmax : float | None
@@ -67,10 +69,9 @@ def learn_inverse_operator(
     Returns
     -------
     inverse : mne.minimum_norm.InverseOperator
-        With ``method="MNE"`` and MNE's default ``lambda2``, it is the posterior's filter.
-        dSPM rescales it, sLORETA takes its focus out, and MNE refuses eLORETA. As for any
-        operator, MNE wants EEG to have ``set_eeg_reference(projection=True)``, and takes
-        ``pick_ori`` when it applies it.
+        Apply it with ``method="MNE"`` and ``lambda2=1 / 9``. dSPM rescales it, sLORETA undoes the
+        learned weighting, and MNE refuses eLORETA. As for any operator, EEG needs
+        ``set_eeg_reference(projection=True)``, and ``pick_ori`` is chosen when it is applied.
     """
     choices = Choices.among(locals())
     if method == "ep":

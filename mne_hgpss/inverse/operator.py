@@ -45,7 +45,7 @@ KEPT = ("info", "names", "noise_cov", "grade", "gain", "geometry", "graph")  # p
 
 
 class Operator(Stored):
-    """Geometry and whitening, prepared by :func:`make_hgpss_operator`. It can be pickled."""
+    """The whitened leadfield and the prior, from :func:`make_hgpss_operator`. It can be pickled."""
 
     def __init__(
         self,
@@ -116,8 +116,8 @@ class Operator(Stored):
     ) -> Any:
         """Estimate the sources, as :func:`apply_hgpss_inverse` does.
 
-        If the data have other bad channels, projections or another sampling rate than the
-        operator was made for, the whitening is redone for them.
+        Each call is a new fit. If the data's bad channels, projections or sampling rate differ from
+        the operator's, the leadfield is whitened again.
 
         Parameters
         ----------
@@ -156,7 +156,7 @@ class Operator(Stored):
         ----------
         {labels}
         nave : float
-            Trials averaged in the data, if they are an average.
+            The number of trials averaged in the data; 1 for continuous data.
         tmin : float
             Time of the first sample, in seconds.
 
@@ -269,7 +269,7 @@ def make_hgpss_operator(
     prior_map: Any = None,
     verbose: Any = None,
 ) -> Operator:
-    """Prepare the geometry and the whitening once, for many recordings or a stream.
+    """Prepare the whitened leadfield and the prior once, for many recordings or a stream.
 
     Parameters
     ----------
@@ -277,7 +277,7 @@ def make_hgpss_operator(
         The channels, their projections and the sampling rate.
     {forward}
     noise_cov : Covariance
-        Of a single trial.
+        The noise covariance of single trials.
     {model}
     {verbose}
 

@@ -47,19 +47,20 @@ def apply_hgpss_cov(
     return_posterior: bool = False,
     verbose: Any = None,
 ) -> Any:
-    """Find where the power in one covariance exceeds that in another.
+    """Localise the power by which one covariance exceeds another.
 
-    For a fall in power, swap the two.
+    For a decrease in power, swap the two.
 
     Parameters
     ----------
     cov : Covariance | CrossSpectralDensity
-        Of the band or bands of interest. Neighbouring frequencies share their support.
+        The data covariance in the band of interest, or a cross-spectrum. Each frequency is fitted
+        as one frame, so a source at one frequency is likelier at its neighbours.
     info : Info
         The channels and their projections.
     {forward}
     noise_cov : Covariance | CrossSpectralDensity
-        The reference, in the same units: another condition, a baseline, an empty room or plain
+        The reference, in the same units: another condition, a baseline, an empty room or white
         sensor noise. A cross-spectrum has the frequencies of ``cov``, or one band for them all.
     {model}
     return_posterior : bool
@@ -69,8 +70,9 @@ def apply_hgpss_cov(
     Returns
     -------
     stc : SourceEstimate
-        The posterior's mean excess power, in (A·m)², or (A·m)²/Hz from a density. As in MNE,
-        it has one sample for each frequency or band, at the times 0, 1, 2 and so on.
+        The excess power of the posterior mean, smoothed to allow for coregistration error, in
+        (A·m)², or (A·m)²/Hz from a cross-spectrum. As in MNE, it has one sample for each frequency
+        or band, at the times 0, 1, 2 and so on.
     posterior : Posterior
         Only with ``return_posterior``.
 

@@ -18,20 +18,20 @@ from .stretch import Job, Stretch
 
 @dataclass(frozen=True)
 class StreamChunk:
-    """The samples that a stream has finished. There may be none; then it is falsy.
+    """The samples whose estimate is final. A chunk with no samples is falsy.
 
     Attributes
     ----------
     times : array, shape (times,)
-        Their times in seconds, with gaps counted.
+        In seconds, including any gaps.
     estimate : SourceEstimate | array | None
         The estimate in A·m, or an array (labels, times) if the stream has labels.
     probability : SourceEstimate | array | None
-        The chance that each source is active.
+        The posterior probability that each source is active.
     std : SourceEstimate | array | None
-        Each source's standard deviation, in A·m.
+        Each source's posterior standard deviation, in A·m.
     converged : bool
-        Whether EP met its tolerance in these frames.
+        Whether expectation propagation converged in these frames.
     """
 
     times: np.ndarray
@@ -47,10 +47,9 @@ class StreamChunk:
 class Stream:
     """A running online estimate, made by :meth:`Operator.stream`.
 
-    Output starts once the first frames have arrived (three by default). From then on, a sample
-    comes out when both of its frames are full: one to two ``frame_length`` later, which is 50 to
-    100 ms by default. What has
-    come out never changes.
+    Output starts once the first frames have arrived (three by default). After that, a sample is
+    returned when both frames that overlap it are complete: one to two ``frame_length`` later, or 50
+    to 100 ms by default. Returned samples are never revised.
     """
 
     def __init__(
@@ -79,12 +78,12 @@ class Stream:
         ----------
         data : array, shape (channels, times)
             Any number of samples, in volts and teslas, with a row for each channel of the
-            operator's ``info``. A chunk that is refused leaves the stream as it was.
+            operator's ``info``. Invalid data raise ValueError, and leave the stream unchanged.
 
         Returns
         -------
         chunk : StreamChunk
-            The samples that are now finished.
+            The samples whose estimate is now final.
         """
         data, model = self._as_array(data), self._model
         first = self._tmin + self._received / model.sfreq
@@ -101,7 +100,7 @@ class Stream:
 
     @interruptible()
     def flush(self) -> StreamChunk:
-        """Finish every sample pushed so far. Later samples start afresh, at the following time.
+        """Return all remaining samples. The next push starts a new fit, at the following sample.
 
         Returns
         -------
@@ -118,7 +117,7 @@ class Stream:
         return self._chunk(pieces)
 
     def gap(self, duration: float) -> StreamChunk:
-        """Declare that samples are missing: flush, and move the clock on.
+        """Declare missing samples: flush the stream, and advance its time.
 
         Parameters
         ----------

@@ -36,15 +36,15 @@ class Fit(Stored):
         Posterior mean and standard deviation, with the background if there is one. Shaped
         (coefficients,) for 1-D observations.
     probability : array, shaped like ``mean``
-        Chance that the coefficient is active: neither zero nor mere background.
+        Posterior probability that the coefficient is active, beyond any background.
     converged : bool
-        Whether EP met its tolerance; online, in every block.
+        Whether expectation propagation (EP) met its tolerance; online, in every block.
     n_iter : int
         EP iterations; online, the most that a block took.
     prior : Prior
-        Every value used, pinned or learned; online, those of the last block.
+        The hyperparameters used, fixed or learned; online, those of the last block.
     noise_variance : float
-        Likewise.
+        The noise variance used, given or learned; online, that of the last block.
     """
 
     mean: np.ndarray
@@ -82,12 +82,12 @@ def fit_hgpss(
     orientations : array, shape (coefficients, 1 to 3) | None
         Direction of each coefficient, if they are components of dipoles.
     prior : Prior | None
-        What it sets is pinned, and the rest is learned. If the design has near-parallel columns,
-        as a leadfield does, unset length scales are 1.5 times the gap between neighbours, and a
+        Hyperparameters to fix; the others are learned. If the design has highly correlated columns,
+        as a leadfield does, unset length scales are 1.5 times the spacing of the positions, and a
         dense background is learned too, unless ``slab_variance`` is set.
     mode : "offline" | "online"
-        Offline, every step is estimated from all the data. Online, a start block is, and each
-        later minibatch from itself and the past alone.
+        Offline, every step is estimated from all the data. Online, the first steps are fitted
+        together, and each later minibatch from itself and the past alone.
     options : EPOptions | None
         Damping, stopping, and the lengths of the online blocks.
 

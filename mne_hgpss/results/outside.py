@@ -22,18 +22,18 @@ ADVICE = {
 
 @dataclass(frozen=True)
 class OutsideSource(Stored):
-    """Something in the data that is not cortex. It stays in the residual.
+    """A signal from outside the cortex. It stays in the residual.
 
     Attributes
     ----------
     kind : str
-        ``"eyes"``, ``"deep"`` or ``"electrode"``. The last stands for a MEG sensor too.
+        ``"eyes"``, ``"deep"`` or ``"electrode"``. The last includes MEG sensors.
     name : str | None
         The channel, for ``"electrode"``.
     confidence : float
-        The posterior probability that it is there, at the time when that is highest.
+        The posterior probability that it is present, in the frame where that is highest.
     peak_time : float
-        When it is largest, in seconds. For power, the number of the frequency.
+        When it is largest, in seconds. For power, the index of the frequency.
     """
 
     kind: str

@@ -12,41 +12,42 @@ from .posterior_file import read_fields, write_fields
 
 @dataclass(frozen=True)
 class Posterior(Stored):
-    """How far an estimate can be trusted.
+    """An estimate's uncertainty, and the diagnostics of its fit.
 
     Attributes
     ----------
     probability : SourceEstimate | array
-        The chance that each source is active, at each time. It has one value a source even
-        for a vector estimate. With ``labels``, the highest in each label.
+        The posterior probability that each source is active, at each time. It has one value per
+        source, even for a vector estimate. With ``labels``, the highest in each label.
     std : SourceEstimate | array
-        Standard deviation of each source's moment, in A·m, from doubt about both its place
-        and its amplitude. Shaped like the estimate. With ``labels``, the mean in each label.
+        Posterior standard deviation of each source's moment, in A·m. It includes the uncertainty of
+        both location and amplitude. Shaped like the estimate. With ``labels``, the mean in each
+        label.
     converged : bool
-        Whether, in every block of frames, the last pass over all candidates moved no source's
-        distribution by more than the tolerance.
+        Whether expectation propagation (EP) met the tolerance of :class:`EPOptions` in every block
+        of frames.
     n_iter : int
         Iterations of EP, in the block that took the most.
     explained_variance : float
-        Share of the whitened data's sum of squares that the estimate predicts, from 0 to 1.
-        Noise counts in the whole, so a right fit of noisy data stays well below 1.
+        The fraction of the whitened data's sum of squares that the estimate predicts. The total
+        includes noise, so at a low SNR even a correct fit stays well below 1.
     prior : Prior
-        The model that was used, with learned values averaged over the recording.
+        The hyperparameters used. Those estimated from the data are averaged over the recording.
     trace : tuple of float
-        The largest such move at each of those iterations, over the damping. For ``method="ep"``,
-        the undamped relative change of the estimate.
+        The change at each iteration of that block, as it is compared with the tolerance.
     sightings : tuple of dict | None
-        The sources detected in each frame. :func:`~mne_hgpss.viz.find_sources` makes the
-        table from them; their form is private.
+        The sources detected in each frame, from which :func:`~mne_hgpss.viz.find_sources` makes its
+        table. Their format is private. None for ``method="ep"``.
     frequencies : tuple of float | None
         For power, the frequency of each sample in Hz, which is NaN for a covariance. ``std`` is
         then that of the power. None for time courses.
     unexplained : float
-        The share of a clear response's power that neither the sources nor broad activity account
-        for; 0 if none is clear. Above a tenth the solver warns, and no place should be trusted.
+        The fraction of the power at high SNR that neither the sources nor distributed activity
+        explain; 0 if the SNR is never high. Above 0.1 the solver warns, and the locations are
+        unreliable.
     outside : tuple of OutsideSource
-        What the data probably hold that is not cortex: the eyes, a deep far field or a single
-        channel. It is no current in the estimate, and stays in the residual.
+        Probable signals from outside the cortex: the eyes, a deep far field or a single channel.
+        They are left out of the estimate, and stay in the residual.
     """
 
     probability: Any

@@ -153,17 +153,19 @@ def compare_conditions(
 ) -> Contrast:
     """Test whether a group's two conditions differ, by a cluster permutation test.
 
-    It flips the sign of each person's difference of aligned currents, over the atlas's regions and
-    the times from the event on. Unlike a t-test of the estimates, that is valid for people who
-    were fitted together, and for unequal numbers of trials: see :doc:`/group`.
+    Each person's ROI currents are sign-aligned to their mean of all trials. The test flips the sign
+    of each person's difference between conditions, and clusters over atlas regions and the times
+    from the event on. Unlike a t-test of the estimates, this is valid for people who were fitted
+    together, and for unequal numbers of trials: see :doc:`/group`.
 
     Parameters
     ----------
     group : Group
-        Of six people or more, with two conditions each. Every average's ``nave`` must be right,
-        unless both conditions have as many trials.
+        At least six people, with two conditions each. Each average's ``nave`` must be its number of
+        trials, unless both conditions have equally many.
     forwards : Forward | list of Forward | None
-        What the group was fitted with. One from :func:`fit_study` needs none.
+        The forward solutions that the group was fitted with. A group from :func:`fit_study` needs
+        none.
     subjects_dir : path-like | None
         FreeSurfer's subjects directory, for people's own anatomy.
 

@@ -34,9 +34,9 @@ def fit_study(
     n_jobs: int | None = None,
     verbose: Any = None,
 ) -> Group:
-    """Pool each person's runs and fit everybody together, as ``mne-hgpss group`` does.
+    """Pool each person's runs and fit the whole group, as ``mne-hgpss group`` does.
 
-    The arguments are the :doc:`command's options </group>`, by which the messages name them.
+    The arguments are the :doc:`command's options </group>`. Messages spell them as options.
 
     Parameters
     ----------
@@ -49,7 +49,7 @@ def fit_study(
     task : str | None
         Needed if the data set has several.
     session, acquisition : str | None
-        The one to take. None pools them, with a warning if there are several.
+        The session or acquisition to use. None pools them, with a warning if there are several.
     derivatives : path-like | None
         MNE-BIDS-Pipeline's output, whose cleaned epochs or averages, covariances and forward
         solutions are read in place of the recordings.
@@ -59,18 +59,18 @@ def fit_study(
     montage : str | path-like | None
         As in :func:`read_recording`, for everybody.
     tmin, tmax : float | None
-        Likewise.
+        The window, in seconds from the event.
     baseline, band : tuple of float | None
-        Likewise.
+        The baseline in seconds and the pass band in Hz, as in :func:`read_recording`.
     reject : float | None
-        Likewise. Cleaned epochs are all kept by default.
+        The EEG peak-to-peak limit, in µV. Cleaned epochs are all kept by default.
     out : path-like | None
-        A folder for the command's files and report, in which a stopped call carries on. One that
-        is complete is left as it is, and the study is fitted again. None writes nothing.
+        A folder for the command's files and report. An interrupted call resumes from it. If it is
+        complete, it is left unchanged and the study is fitted again. None writes nothing.
     n_jobs : int | None
-        People to read or fit at once; -1 is one a core.
+        People to read or fit at once; -1 uses every core.
     verbose : bool | str | int | None
-        The logging level, as in MNE. Doubts, and who was left out, are logged as warnings.
+        The logging level, as in MNE. Suspect inputs and excluded people are logged as warnings.
 
     Returns
     -------

@@ -30,9 +30,9 @@ def read_recording(
     keep_samples: bool = False,
     verbose: Any = None,
 ) -> Any:
-    """Read a lab's file as ``mne-hgpss localize`` does, and give what that would fit.
+    """Read and preprocess a recording as ``mne-hgpss localize`` does, without fitting it.
 
-    The arguments are the :doc:`command's options </cli>`, by which the messages name them.
+    The arguments are the :doc:`command's options </cli>`. Messages spell them as options.
 
     Parameters
     ----------
@@ -42,11 +42,11 @@ def read_recording(
     event : str | int | None
         The event to average: a name in ``events.tsv``, an annotation or a trigger code.
     versus : str | int | path-like | None
-        A second event or average. With ``power``, or another file.
+        A second event or average. With ``power``, it may be another file.
     condition : str | int | None
         Which of a file's averages to take, by name or by number from 0.
     power : tuple of float | None
-        The band whose power is wanted in place of an average, in Hz.
+        A frequency band in Hz, to get its covariance in place of an average.
     forward : path-like | None
         A forward solution's file. None takes the template head.
     cov : path-like | None
@@ -56,16 +56,17 @@ def read_recording(
     tmin, tmax : float | None
         The window, in seconds from the event.
     baseline : tuple of float | None
-        The span that shows the noise and the offset, which may lie outside the window. Events
-        are then not rejected for their size. None takes the time before the event.
+        The interval for baseline correction and the noise covariance, in seconds. It may lie
+        outside the window. If it is given, large events such as spikes are not rejected for their
+        amplitude. None takes the time before the event.
     band : tuple of (float | None) | None
         The pass band in Hz. None filters continuous data to 1 to 30 Hz, and others not at all.
     reject : float | None
         Drop trials whose EEG exceeds this, peak to peak, in µV. 0 keeps every trial.
     keep_samples : bool
-        Whether to leave a rate above 2,048 Hz as it is, however low the band.
+        If True, data sampled above 2,048 Hz are not decimated.
     verbose : bool | str | int | None
-        The logging level, as in MNE. The notes are logged, and the doubtful ones as warnings.
+        The logging level, as in MNE. Assumptions are logged, and suspect inputs are warnings.
 
     Returns
     -------
@@ -74,7 +75,7 @@ def read_recording(
         :func:`~mne_hgpss.apply_hgpss_inverse`, and ``versus`` is the second average or None.
         With ``power``, its ``cov``, ``info``, ``forward`` and ``noise_cov`` are those of
         :func:`~mne_hgpss.apply_hgpss_cov`. ``subjects_dir`` is the template's, if that is in use.
-        ``notes`` lists every choice and doubt, as strings whose ``warning`` is True or False.
+        ``notes`` lists the assumptions and warnings, as strings with a boolean ``warning``.
 
     Raises
     ------

@@ -36,9 +36,9 @@ def make_template_forward(
     Parameters
     ----------
     info : mne.Info
-        The recording's channels. EEG needs 10-05 names in any usual spelling, or positions in
-        any unit, or ``montage``. MEG needs digitised fiducials, and gains from a head shape.
-        It is not modified.
+        The recording's channels. EEG needs 10-05 names in any usual spelling, or positions in any
+        unit, or ``montage``. MEG needs digitised fiducials, and is more accurate with a digitised
+        head shape. It is not modified.
     montage : str | path-like | mne.channels.DigMontage | None
         Positions to use in place of those in ``info``: one of MNE's montages by name, a file
         or a montage.

@@ -24,10 +24,10 @@ def plot_brain(
     show: bool = True,
     **kwargs: Any,
 ) -> Any:
-    """Show an estimate on the PyVista brain, turned to the activity.
+    """Show an estimate on MNE's interactive 3D brain, viewed from the active side.
 
-    Colour is the size of each source's moment, or its power, up to its peak at ``time``. This needs
-    a display and the ``plot`` extra; :func:`plot_estimate` needs neither.
+    Colour is the magnitude of each source's moment, or its power, scaled to the peak at ``time``.
+    This needs a display and the ``plot`` extra; :func:`plot_estimate` needs neither.
 
     Parameters
     ----------
@@ -39,13 +39,13 @@ def plot_brain(
         If given, the sources of :func:`find_sources` at ``time`` have their ROIs outlined and
         their 95% credible regions shaded, in blue. Neither follows the time slider.
     time : float | None
-        In seconds; for power, the number of a frequency. None is the strongest source's peak.
+        In seconds; for power, the index of a frequency. None is the strongest source's peak.
     subjects_dir : path-like | None
         FreeSurfer's subjects directory. None tries ``SUBJECTS_DIR`` and then the template.
     show : bool
         Whether to show the window.
     **kwargs : dict
-        Passed to ``SourceEstimate.plot``, in place of the choices made here.
+        Passed to ``SourceEstimate.plot``. They override the view, colours and limits.
 
     Returns
     -------

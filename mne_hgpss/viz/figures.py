@@ -36,19 +36,19 @@ def plot_estimate(
     """Draw an estimate at one time, above its time courses. No display is needed.
 
     A cortex is seen from five sides, a volume in three slices through its peak, and a mixed
-    source space in both ways. Colour is the size of each source's moment, or its power.
+    source space in both ways. Colour is the magnitude of each source's moment, or its power.
 
     Parameters
     ----------
     stc : source estimate
-        Of any class, in A·m or as power.
+        A source estimate of any class, in A·m or as power.
     forward : mne.Forward
         The forward solution that it was made with.
     posterior : Posterior | None
         If given, each source of :func:`find_sources` is numbered, has its 95% credible region
         shaded, and gets a time course.
     time : float | None
-        In seconds; for power, the number of a frequency. None is the strongest source's peak.
+        In seconds; for power, the index of a frequency. None is the strongest source's peak.
     subjects_dir : path-like | None
         FreeSurfer's subjects directory, for the inflated cortex and the MRI. None tries
         ``SUBJECTS_DIR``, then the template, and else draws the forward's own geometry.
@@ -175,10 +175,10 @@ def plot_snapshots(
     forward : mne.Forward
         The forward solution that they were made with.
     times : sequence of float
-        In seconds, one for each column. For power, the numbers of frequencies: ``[0]`` for one.
+        In seconds, one for each column. For power, indices of frequencies: ``[0]`` for one band.
     view : str | None
-        ``"left lateral"``, ``"left medial"``, the same with ``right``, ``"dorsal"``,
-        ``"ventral"``, ``"caudal"`` or ``"rostral"``. None suits the first estimate.
+        ``"left lateral"``, ``"left medial"``, the same with ``right``, ``"dorsal"``, ``"ventral"``,
+        ``"caudal"`` or ``"rostral"``. None picks the view that best shows the first estimate.
     units : dict of str | None
         Colour-bar labels for the estimates that are not in A·m or (A·m)², such as a probability.
     subjects_dir : path-like | None

@@ -39,7 +39,7 @@ def save_movie(
     fname : path-like
         The file to write, ending in ``.gif``.
     stc : source estimate
-        Of any class, in A·m or as power. Crop it to the time of interest.
+        A source estimate of any class, in A·m or as power. Crop it to the time of interest.
     forward : mne.Forward
         The forward solution that it was made with.
     posterior : Posterior | None
@@ -47,9 +47,9 @@ def save_movie(
     view : str | None
         As in :func:`plot_snapshots`.
     n_frames : int
-        Pictures, spread evenly over the estimate; at most one a sample.
+        The number of images, spread evenly over the estimate; at most one per sample.
     framerate : float
-        Pictures a second.
+        Images per second.
     subjects_dir : path-like | None
         As in :func:`plot_estimate`.
     overwrite : bool

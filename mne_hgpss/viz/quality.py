@@ -42,11 +42,11 @@ def plot_fit(
     evoked : mne.Evoked
         The data that were localised.
     residual : mne.Evoked
-        What ``return_residual=True`` gave.
+        The residual from ``return_residual=True``.
     noise_cov : mne.Covariance | None
-        The one that the solver was given. None estimates it from the baseline.
+        The noise covariance of the fit. None estimates it from the baseline.
     forward : mne.Forward | None
-        Without a covariance, give it to whiten exactly as the solver did.
+        If ``noise_cov`` is None, pass the forward solution to whiten exactly as the solver did.
     show : bool
         Whether to show the figure.
 
@@ -98,7 +98,7 @@ def plot_convergence(posterior: Posterior, *, show: bool = True) -> Figure:
     Parameters
     ----------
     posterior : Posterior
-        What ``return_posterior=True`` gave.
+        The posterior from ``return_posterior=True``.
     show : bool
         Whether to show the figure.
 

@@ -24,20 +24,21 @@ def find_sources(
 ) -> Any:
     """List the probable sources in an estimate.
 
-    A row joins the detections of one source over frames, so a bilateral response has two. For
-    ``method="ep"``, and for a posterior of the first release, rows are peaks of the probability.
+    A row follows one source over time. A bilateral response has a row in each hemisphere. For
+    ``method="ep"``, and for a posterior of the first release, rows are peaks of the probability
+    map.
 
     Parameters
     ----------
     stc : source estimate | list
-        Of any class, in A·m or as power. Crop it to search a window. A list holds conditions
-        that were fitted with ``joint=True``.
+        A source estimate of any class, in A·m or as power. Crop it to search a time window. A list
+        holds conditions that were fitted with ``joint=True``.
     forward : mne.Forward
         The forward solution that it was made with.
     posterior : Posterior
-        What ``return_posterior=True`` gave with it; for a list, with the first.
+        The posterior from ``return_posterior=True``; for a list, the first condition's.
     min_probability : float
-        Sources of a lower ``confidence`` are left out.
+        The lowest ``confidence`` that is listed.
     subjects_dir : path-like | None
         FreeSurfer's subjects directory, for MNI coordinates and the regions of the subject's
         ``aparc``. None tries ``SUBJECTS_DIR`` and then the template.

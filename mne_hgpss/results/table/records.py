@@ -21,7 +21,7 @@ NAMES = ("structure", "region")  # The columns that come from a user's files.
 
 @dataclass(frozen=True)
 class Source(Stored):
-    """A row of the table. Its position, area and amplitude are those at its peak.
+    """A row of the source table. Its position, area and amplitude are those at its peak.
 
     Attributes
     ----------
@@ -30,33 +30,34 @@ class Source(Stored):
     position : tuple of float
         Its centre, in metres in the table's ``frame``.
     area : float | None
-        Of ``label``, in m²; None in a volume. It reflects uncertainty as well as extent.
+        The area of ``label``, in m²; None in a volume. It reflects uncertainty as well as extent.
     onset, peak_time, offset : float
-        In seconds. Onset and offset are only as sharp as the frames. For power they number the
-        estimate's frequencies.
+        In seconds. Onset and offset are resolved only to about a frame. For power, they are indices
+        of the estimate's frequencies.
     amplitude : float
-        The peak of its time course, in A·m: the moments' magnitudes, summed over every place
-        that is in its ROI at any time. For power, the root of ``power``.
+        The peak of its time course, in A·m: the moments' magnitudes, summed over every vertex that
+        is in its ROI at any time. For power, the square root of ``power``.
     probability : float
-        The highest posterior probability of activity at any one place in it.
+        The highest posterior probability of activity at any one vertex of its ROI.
     label : mne.Label | None
         Its ROI, where that probability is at least half of the highest. None in a volume.
     confidence : float
-        The posterior probability that it exists, wherever exactly it lies.
+        The posterior probability that the source exists, whatever its exact location, in the frame
+        where that is highest. It is tempered for non-Gaussian noise: see :doc:`/model`.
     radius : float
-        The 95% credible radius about ``position``, in metres. See :doc:`/accuracy` for its
-        measured coverage.
+        The 95% credible radius about ``position`` under the model, in metres. See :doc:`/accuracy`
+        for its measured coverage.
     region : str | None
         The atlas's name for ``position``, such as ``"postcentral-lh"``; None without an atlas.
     power : float | None
         The sum of a power map over its ROI, in (A·m)², or (A·m)²/Hz from a cross-spectrum.
         None for time courses.
     frequencies : tuple of float | None
-        From a cross-spectrum, the lowest frequency at which it is on, its peak and the highest,
-        in Hz.
+        From a cross-spectrum, its lowest, peak and highest frequency, in Hz.
     halves : str | None
-        Which of the odd and the even trials have it too: ``"both"``, ``"odd"``, ``"even"`` or
-        ``"neither"``. Only the command ``localize`` fits them.
+        Split-half replication: whether the odd and the even trials, fitted separately, have it too.
+        ``"both"``, ``"odd"``, ``"even"`` or ``"neither"``; None except from the command
+        ``localize``.
     """
 
     structure: str
@@ -130,9 +131,9 @@ class SourceTable(Stored):
     def to_dipoles(self) -> list[mne.Dipole]:
         """Give each source as a dipole at its peak time, in head coordinates.
 
-        The amplitude is the row's, and the orientation that of the net current in its region.
-        Magnitudes and power have none: they get the cortex's normal, or zeros in a volume. The
-        goodness of fit is the whole estimate's ``explained_variance``, in percent.
+        The amplitude is the table's, and the orientation is that of the net current in its ROI.
+        Magnitude and power estimates get the cortical normal, or zeros in a volume. The goodness of
+        fit is the whole estimate's ``explained_variance``, in percent.
 
         Returns
         -------

@@ -58,19 +58,19 @@ def add_to_report(
     Parameters
     ----------
     report : mne.Report
-        Is modified in place.
+        The report, which is modified in place.
     stc : source estimate
-        Of any class, in A·m or as power.
+        A source estimate of any class, in A·m or as power.
     forward : mne.Forward
         The forward solution that it was made with.
     posterior : Posterior
-        What ``return_posterior=True`` gave.
+        The posterior from ``return_posterior=True``.
     evoked : mne.Evoked | None
-        The data that were localised. Only power does without.
+        The data that were localised. Required, except for power.
     residual : mne.Evoked | None
-        What ``return_residual=True`` gave. Only power does without.
+        The residual from ``return_residual=True``. Required, except for power.
     noise_cov : mne.Covariance | None
-        The one that the solver was given. None estimates it as the solver does.
+        The noise covariance of the fit. None estimates it as the solver does.
     title : str
         The section's name.
     assumptions : sequence of str
@@ -83,8 +83,8 @@ def add_to_report(
         What to show at the top, such as the warnings that the fit raised. None judges the fit
         from ``residual`` and ``posterior``. What ``posterior.outside`` holds is shown either way.
     times : sequence of float | None
-        The latencies to show, in seconds; for power, the numbers of frequencies. None takes the
-        main peaks of the global field power, or for power the sources' peaks.
+        The latencies to show, in seconds; for power, indices of frequencies. None takes the main
+        peaks of the global field power, or for power the sources' peaks.
 
     Returns
     -------

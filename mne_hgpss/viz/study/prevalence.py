@@ -35,11 +35,12 @@ def plot_prevalence(
     Parameters
     ----------
     prevalence : Group | source estimate
-        What :func:`~mne_hgpss.apply_hgpss_group` gave, or its ``prevalence``.
+        The result of :func:`~mne_hgpss.apply_hgpss_group`, or its ``prevalence``.
     forward : mne.Forward | None
-        The first person's, if all have one anatomy. A prevalence on fsaverage's cortex needs none.
+        The first person's forward solution, if all share one anatomy. A prevalence on fsaverage's
+        cortex needs none.
     time : float | None
-        In seconds. None shows the highest prevalence that each place reaches.
+        In seconds. None shows each location's highest prevalence over time.
     subjects_dir : path-like | None
         As in :func:`plot_estimate`.
     show : bool

@@ -40,17 +40,17 @@ def add_group_to_report(
     Parameters
     ----------
     report : mne.Report
-        Is modified in place.
+        The report, which is modified in place.
     group : Group
-        What :func:`~mne_hgpss.apply_hgpss_group` gave.
+        The result of :func:`~mne_hgpss.apply_hgpss_group`.
     evokeds : list
-        What it was given.
+        The averages that the group was fitted to.
     forwards : Forward | list of Forward
-        Likewise.
+        The forward solutions of that fit.
     noise_covs : Covariance | list of Covariance | None
-        Likewise.
+        The noise covariances of that fit.
     names : sequence of str | None
-        The people's. None numbers them from 0, as the fit's warnings do.
+        The people's names. None numbers them from 0, as the fit's warnings do.
     title : str
         The name of the group's section.
     subjects_dir : path-like | None
