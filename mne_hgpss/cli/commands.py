@@ -63,7 +63,7 @@ def _parser() -> argparse.ArgumentParser:
     for name, purpose in (
         ("demo", "Simulate a moving source on the template head, and localise it."),
         ("localize", "Localise a recording's average response or band power, and write a report."),
-        ("group", "Localise everybody in a BIDS data set together, and write a report."),
+        ("group", "Localise all participants of a BIDS data set together, and write a report."),
     ):
         add = commands.add_parser(name, help=purpose, description=purpose).add_argument
         add("--out", type=Path, required=True, metavar="DIR", help="the folder to write to")
@@ -73,12 +73,16 @@ def _parser() -> argparse.ArgumentParser:
     add("file", type=Path, metavar="FILE", help="continuous data, epochs or averages")
     add("--event", metavar="NAME", help="the annotation, trigger code or epochs to average")
     add("--condition", metavar="NAME", help="one of a file's averages, by name or number")
-    add("--versus", metavar="NAME", help="a second event or average; with --power, or a file")
-    add("--power", type=float, nargs=2, metavar=("LOW", "HIGH"), help="localise this band, in Hz")
+    add(
+        "--versus",
+        metavar="NAME",
+        help="a second event or average to compare with; with --power, it may be a file",
+    )
+    add("--power", type=float, nargs=2, metavar=("LOW", "HIGH"), help="localise band power, in Hz")
     add("--at", type=float, nargs="+", metavar="T", help="latencies to show, in s (default: peaks)")
     add("--forward", metavar="FILE", help="a forward solution (default: the template head)")
     add("--cov", metavar="FILE", help="a noise covariance (default: from the baseline)")
-    add("--keep-samples", action="store_true", help="do not lower a rate above 2,048 Hz")
+    add("--keep-samples", action="store_true", help="do not decimate data sampled above 2,048 Hz")
     add("--subjects-dir", type=Path, metavar="DIR", help="FreeSurfer anatomy for --forward")
     add(
         "--anatomy",
@@ -101,7 +105,7 @@ def _add_trials(parser: argparse.ArgumentParser) -> None:
         type=float,
         nargs=2,
         metavar=("START", "STOP"),
-        help="the span that shows the noise and the offset; events may then be of any size",
+        help="the baseline and noise interval, in s; large events such as spikes are then kept",
     )
-    add("--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="in Hz; 0 leaves an edge open")
-    add("--reject", type=float, metavar="UV", help="EEG peak-to-peak limit in µV; 0 keeps all")
+    add("--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="cutoffs in Hz; 0 for none")
+    add("--reject", type=float, metavar="UV", help="EEG peak-to-peak limit in µV; 0 for none")

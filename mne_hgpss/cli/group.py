@@ -11,7 +11,7 @@ from ..files.settings import Options
 
 def add_group(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments that ``localize`` does not share."""
-    parser.epilog = "After Ctrl-C or a crash, the same command carries on."
+    parser.epilog = "After Ctrl-C or a crash, run the same command to resume."
     add = parser.add_argument
     add("root", type=Path, metavar="BIDS_ROOT", help="the folder that holds sub-01 and the others")
     add("--event", required=True, metavar="NAME", help="the event to average")
@@ -19,9 +19,9 @@ def add_group(parser: argparse.ArgumentParser) -> None:
     add("--task", metavar="NAME", help="needed if the data set has several")
     add("--session", metavar="NAME", help="one session (default: all, pooled)")
     add("--acquisition", metavar="NAME", help="one acquisition (default: all, pooled)")
-    add("--derivatives", metavar="DIR", help="read what MNE-BIDS-Pipeline wrote there instead")
+    add("--derivatives", metavar="DIR", help="read MNE-BIDS-Pipeline's output from this folder")
     add("--subjects-dir", metavar="DIR", help="FreeSurfer anatomy for its forward solutions")
-    add("--n-jobs", type=int, default=1, metavar="N", help="people at once; -1 is one a core")
+    add("--n-jobs", type=int, default=1, metavar="N", help="parallel jobs; -1 uses every core")
 
 
 def run_group(given: argparse.Namespace) -> None:

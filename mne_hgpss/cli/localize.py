@@ -35,8 +35,8 @@ from ..study.single.page import Account, make_power_report, make_report
 from ..viz.pages.answer import headline
 
 NOT_OWN = (
-    "--anatomy own takes the template's folds for this person's, so the places will seem surer "
-    "than they are. Leave it out, or give their own --forward."
+    "--anatomy own treats the template as this person's cortex, so the credible radii will be too "
+    "small. Leave it out, or give their own --forward."
 )
 
 

@@ -53,8 +53,8 @@ def decimation(inst: Instance, settings: Options, notes: list[str]) -> int:
         notes.append(f"All samples at {sfreq:g} Hz were kept; a lower --band would need fewer.")
         return 1
     notes.append(
-        f"The rate was lowered from {sfreq:g} to {sfreq / step:g} Hz, which holds all that the "
-        f"low-pass at {lowpass:g} Hz leaves. --keep-samples keeps every sample."
+        f"The rate was lowered from {sfreq:g} to {sfreq / step:g} Hz, which loses nothing below "
+        f"the low-pass at {lowpass:g} Hz. --keep-samples keeps every sample."
     )
     return step
 

@@ -103,7 +103,9 @@ def load_recording(
             versus = _checked_against(evoked, others[0]) if others else None
             halves = _halves(trials, evoked.times)
     if noise_cov is None and not averaging.has_baseline(evoked):
-        notes.append("The window has no baseline to show the noise: give --baseline or --cov.")
+        notes.append(
+            "The window has no baseline to estimate the noise from: give --baseline or --cov."
+        )
     return Response(evoked, noise_cov, forward, subjects_dir, as_notes(notes), versus, halves)
 
 
@@ -218,8 +220,8 @@ def _average(
     if "eeg" in evoked and (swing := np.median(np.ptp(evoked.get_data("eeg"), axis=1))) > MAX_EEG:
         notes.append(
             caution(
-                f"The EEG swings by {swing:.2g} V. If the file has µV where V belong, the "
-                "estimate is a million times too large."
+                f"The EEG spans {swing:.2g} V peak to peak. If the file has µV where V belong, the "
+                "estimate is a million times too large. Check its units."
             )
         )
     evoked.crop(*averaging.window_of(evoked, settings, continuous))

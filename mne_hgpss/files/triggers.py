@@ -29,7 +29,9 @@ def find_triggers(raw: mne.io.BaseRaw, name: str) -> tuple[np.ndarray, int, list
     skew = max(SKEW_SAMPLES, round(SKEW_TIME * raw.info["sfreq"]))
     codes, mended = _settled(levels ^ idle, lengths, skew)
     if mended:
-        remarks.append(f"{mended} fleeting values on {name} are bits that switched out of step.")
+        remarks.append(
+            f"{mended} brief values on {name} were ignored, as bits that switched out of step."
+        )
     codes, lengths = _runs(np.repeat(codes, lengths))
     if (ends := _overlap_ends(codes)).any():
         remarks.append(f"{ends.sum()} steps on {name} only end an overlap of two triggers.")

@@ -122,7 +122,7 @@ def fit_group(
 ) -> Group:
     """Fit a group. ``keep`` gets each round but the last; ``earlier`` ones are not rerun."""
     if choices.method == "ep":
-        raise ValueError("A group shares the sources of method='auto'; method='ep' lists none.")
+        raise ValueError("method='ep' cannot give a group prior. Use method='auto'.")
     if n_jobs is not None:
         check_number("n_jobs", n_jobs, JOBS)
     if not isinstance(evokeds, list | tuple) or not evokeds:

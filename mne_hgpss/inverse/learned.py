@@ -75,7 +75,7 @@ def learn_inverse_operator(
     """
     choices = Choices.among(locals())
     if method == "ep":
-        raise ValueError("An operator is learned from the sources of method='auto', not of 'ep'.")
+        raise ValueError("An operator cannot be learned with method='ep'. Use method='auto'.")
     if isinstance(inst, mne.Covariance) != (info is not None):
         raise TypeError("info must be given with a Covariance, and with nothing else.")
     if info is not None and (tmin, tmax) != (None, None):

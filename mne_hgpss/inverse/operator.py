@@ -77,8 +77,8 @@ class Operator(Stored):
         if not np.isfinite(self._gain).all():
             broken = np.flatnonzero(~np.isfinite(self._gain).all(axis=(1, 2)))
             raise ValueError(
-                f"The forward's gain is not finite at {some([names[k] for k in broken])}. Check "
-                "those sensors' positions, and compute the forward again."
+                f"The forward's leadfield is not finite at {some([names[k] for k in broken])}. "
+                "Check those sensors' positions, and compute the forward again."
             )
 
     def __repr__(self) -> str:
@@ -214,9 +214,9 @@ class Operator(Stored):
             cov = self._noise_cov = estimate_noise(recording, alive, self._rows(alive))
             if cov["diag"]:
                 warn(
-                    "There is no noise covariance and no baseline, so the noise is a guess: white, "
-                    "at the level of the data's weaker patterns. Ongoing activity will then pass "
-                    "for sources. Pass noise_cov, or keep the samples before time zero."
+                    "There is no noise covariance and no baseline, so the noise is assumed white, "
+                    "at the level of the data's weaker principal components. Ongoing activity may "
+                    "be mistaken for sources. Pass noise_cov, or keep the samples before time zero."
                 )
         rows, variances = positions_of(alive, names), covariance_matrix(cov, alive).diagonal()
         check_units(types[rows], variances, found.sample[rows])

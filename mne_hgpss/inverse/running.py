@@ -38,7 +38,7 @@ def warn_of(run: Diagnostics | None, max_iter: int | None, said: set[str]) -> No
         said.add("misfit")
         warn(
             "A clear response is left unexplained: the estimate misses "
-            f"{min(run.unexplained, 1):.0%} of its power, so do not trust its places. {CAUSES}"
+            f"{min(run.unexplained, 1):.0%} of its power, so its locations are unreliable. {CAUSES}"
         )
 
 

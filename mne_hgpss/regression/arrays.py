@@ -36,7 +36,7 @@ def _per_coefficient(name: str, value: Any, n_coefficients: int) -> np.ndarray:
     if len(array) != n_coefficients or array[0].size > MAX_DIMENSIONS:
         raise ValueError(
             f"{name} must be shaped {shape}, got {array.shape}. Give one row for each of the "
-            f"design's {n_coefficients} columns, repeating a place that has several."
+            f"design's {n_coefficients} columns, repeating a position that several share."
         )
     return array.reshape(n_coefficients, -1)
 

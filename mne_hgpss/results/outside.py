@@ -14,9 +14,9 @@ ADVICE = {
     "deep": "A far field from below the cortex, such as the brainstem's, the thalamus's or the "
     "cerebellum's, contributes to the signal{when} (confidence {confidence:.2f}). It is left out "
     "of the estimate. To localise it, use a volume or mixed source space.",
-    "electrode": "Channel {name} has a signal of its own{when} (confidence {confidence:.2f}), as "
-    "from a loose contact. That part is left out of the estimate. Look at the channel, and mark "
-    "it as bad.",
+    "electrode": "Channel {name} has a signal that its neighbours lack{when} (confidence "
+    "{confidence:.2f}), as from a loose contact. That part is left out of the estimate. Inspect "
+    "the channel, and mark it as bad.",
 }
 
 

@@ -134,7 +134,7 @@ class Scene:
         """Give the sample at a time. None is the strongest source's peak, else the estimate's."""
         if time is not None and self.is_power and not self.times[0] <= time <= self.times[-1]:
             raise ValueError(
-                f"For power, time is the number of a frequency, from {self.times[0]:g} to "
+                f"For power, time is the index of a frequency, from {self.times[0]:g} to "
                 f"{self.times[-1]:g} as in stc.times; got {time:g}."
             )
         if time is not None:

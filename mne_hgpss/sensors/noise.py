@@ -77,9 +77,9 @@ def estimate_noise(
         # One short baseline, less its mean, misses about half of the noise: the slow half.
         matrix *= 1 + 1 / recording.n_trials
         logger.info(
-            f"No noise covariance was given, so it was guessed from {count} samples before time "
-            f"zero, of which about {independent:.0f} are independent. It was shrunk by "
-            f"{share:.0%} towards ongoing brain activity."
+            f"No noise covariance was given, so it was estimated from {count} samples before time "
+            f"zero, of which about {independent:.0f} are independent. It was shrunk by {share:.0%} "
+            "towards ongoing brain activity."
         )
     else:
         matrix = _white_level(_scatter(recording, names, None)[0], types, True)

@@ -118,7 +118,7 @@ def on_common_ground(active: Spectra, rest: Spectra, info: mne.Info) -> Spectra:
 def too_little_data(name: str) -> str:
     """Word the refusal."""
     return (
-        f"{name} rests on too little data for this band and this many channels: some of its "
-        "directions hold almost no power. Use a longer stretch or a wider band, so that twice "
-        "the bandwidth times the duration is several times the number of channels."
+        f"{name} rests on too little data for this band and this many channels: it is nearly "
+        "rank-deficient. Use a longer stretch or a wider band, so that twice the bandwidth times "
+        "the duration is several times the number of channels."
     )

@@ -71,7 +71,7 @@ def _check_morphs(forwards: list[mne.Forward], subjects_dir: Any) -> Path:
         if kind != "surface" or not subject:
             raise ValueError(
                 f"Person {person} has a {kind} source space of subject {subject!r}. People with "
-                "different anatomies meet on fsaverage's cortex, so each needs a surface source "
+                "different anatomies are morphed to fsaverage, so each needs a surface source "
                 "space of a named subject. Or give all people the same source space."
             )
         for name in (subject, SUBJECT) if subject != SUBJECT else ():

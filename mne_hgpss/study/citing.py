@@ -54,7 +54,7 @@ def baseline(settings: Options) -> str:
 def rejection(kinds: list[str], settings: Options) -> str:
     """Say by which rule trials were rejected."""
     if settings.reject == 0:
-        return "No trial was rejected by its size."
+        return "No trial was rejected by amplitude."
     if settings.reject is not None:
         return f"Trials over {settings.reject:g} µV peak to peak were rejected."
     limits = " or ".join(f"{LIMITS[kind] / UNITS[kind][0]:.0f} {UNITS[kind][1]}" for kind in kinds)
@@ -83,9 +83,11 @@ def model(prior: Prior, forward: mne.Forward, power: bool = False) -> list[str]:
     explained = f"In half-overlapping frames of {length:g} ms, the data were"
     if power:
         explained = "The excess of the band's covariance over its reference was"
-    patches, rivals = "a cortical patch or a mirrored pair of patches", "ocular, deep"
+    patches, rivals = "a cortical patch", "ocular, deep"
     if forward["src"].kind != "surface":  # It has deep sources of its own.
         patches, rivals = "a patch of the source space", "ocular"
+    if prior.symmetry:
+        patches += " or a mirrored pair of patches"
     linked = "" if power else "Frames were linked by a two-level Gaussian process. "
     return [
         f"Sources were estimated with mne-hgpss {__version__}, which extends the hierarchical "

@@ -25,8 +25,8 @@ READING = (
     "regions. A region's share is of the cluster's summed difference."
 )
 COURSES = (
-    "The mean over people of each region's aligned current, which is taken along that person's "
-    "mean of all trials. Noise alone gives it a positive level."
+    "The mean over people of each region's current, sign-aligned to that person's mean of all "
+    "trials. Noise alone gives it a positive level."
 )
 SHADED = f" Clusters with p below {LEVEL} are shaded."
 

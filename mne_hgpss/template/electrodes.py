@@ -89,7 +89,7 @@ def locate_electrodes(info: mne.Info, montage: Montage = None) -> Electrodes:
     remarks = {
         "Left out as not scalp EEG, going by the name": [n for n in eeg if n not in scalp],
         "Left out as bipolar": pairs,
-        "Left out for want of a position": unplaced,
+        "Left out as lacking a position": unplaced,
         "Left out as a second channel at the same electrode": repeats,
         f"Placed by name, as {origin} has no position for them": [
             name for name in names if given and keys[name] not in given

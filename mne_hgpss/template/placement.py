@@ -105,8 +105,8 @@ def _by_names(
 
     if error >= MAX_CAP_ERROR:
         doubt(
-            f"The positions in {origin} contradict the channels' names, and the names were "
-            "believed. If the names are out of order, correct them: the sources will be wrong."
+            f"The positions in {origin} contradict the channels' names, so the names were used. If "
+            "the names are out of order, correct them: the sources will be wrong."
         )
         return standard, f"{BY_NAME}, because those in {origin} contradict the names."
     if strays := keys[named & ~agree].tolist():

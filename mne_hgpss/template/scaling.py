@@ -37,7 +37,7 @@ def fit_template(info: mne.Info) -> tuple[Transform, str]:
     is_upper = is_shape & (points[:, 2] > apply_trans(_to_head(coreg), CENTRE)[2] / 2)
     if is_upper.sum() < MIN_SHAPE_POINTS:
         how = (
-            "the three fiducials alone, for want of a digitised head shape. That can shift every "
+            "the three fiducials alone, as there is no digitised head shape. That can shift every "
             "source by 20 mm or more"
         )
     else:

@@ -106,7 +106,9 @@ def _fitted_channels(
     kinds = zip(residual.ch_names, residual.get_channel_types(), strict=True)
     names = [name for name, kind in kinds if name in good and kind in MEG + ELECTRODES]
     if not names:
-        raise ValueError("evoked, residual and noise_cov have no good channel in common.")
+        raise ValueError(
+            "evoked, residual and noise_cov have no good channel in common. Pass those of one fit."
+        )
     # The solver leaves unchanged the channels that it did not use; an empty estimate, all of them.
     changed = np.any(evoked.get_data(names) != residual.get_data(names), axis=1)
     return list(compress(names, changed)) or names

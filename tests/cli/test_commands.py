@@ -141,7 +141,7 @@ def test_anatomy_reaches_the_solver(average, tmp_path, capsys, no_report):
     radii = {}
     for anatomy in ("own", "template"):
         assert run("localize", average, "--anatomy", anatomy, "--out", tmp_path / anatomy) == 0
-        assert ("seem surer" in capsys.readouterr().out) == (anatomy == "own")
+        assert ("radii will be too small" in capsys.readouterr().out) == (anatomy == "own")
         with (tmp_path / anatomy / "sources.csv").open(encoding="utf-8") as file:
             radii[anatomy] = float(next(csv.DictReader(file))["radius (mm)"])
     assert radii["own"] < radii["template"]

@@ -141,7 +141,7 @@ def test_nothing_there(scene, form, level, has_cov):
     noise = level * lab.draw(scene.cov, lab.N_TIMES, seed=9) / np.sqrt(lab.NAVE)
     inst, cov = lab.as_form(form, lab.with_data(scene.evoked, noise)), has_cov and scene.cov
     guess = not has_cov and (form == "raw" or not level)
-    with pytest.warns(RuntimeWarning, match="a guess") if guess else nullcontext():
+    with pytest.warns(RuntimeWarning, match="assumed white") if guess else nullcontext():
         results = apply_hgpss_inverse(inst, scene.forward, cov or None, return_posterior=True)
     estimate, posterior = (result[0] if form == "epochs" else result for result in results)
     assert estimate.data.shape == (scene.forward["nsource"], lab.N_TIMES)

@@ -275,7 +275,7 @@ def test_refusals(planted, forward):
     evoked, raw, cov = planted.scene.evoked, planted.raw, planted.cov
     spoilt = raw.copy().set_annotations(mne.Annotations(0, 2, "BAD"))
     for inst, noise, options, error, words in [
-        (evoked, cov, {"method": "ep"}, ValueError, "not of 'ep'"),
+        (evoked, cov, {"method": "ep"}, ValueError, "cannot be learned"),
         (evoked, cov, {"info": evoked.info}, TypeError, "with nothing else"),
         (cov, cov, {}, TypeError, "info must be given"),
         (cov, cov, {"info": evoked.info, "tmin": 0}, ValueError, "no times"),

@@ -17,7 +17,7 @@ FORMS = "evoked", "epochs", "raw"
 
 def solve(form, evoked, forward):
     """A Raw has no baseline, which is worth a warning."""
-    with pytest.warns(RuntimeWarning, match="a guess") if form == "raw" else nullcontext():
+    with pytest.warns(RuntimeWarning, match="assumed white") if form == "raw" else nullcontext():
         return lab.solve(form, evoked, forward, None)
 
 
@@ -25,7 +25,7 @@ def solve(form, evoked, forward):
 def test_finds_the_source_in_any_reference_and_says_how(scene, log, form):
     estimate = solve(form, scene.evoked, scene.forward)
     assert scene.miss(estimate) < lab.NEAR
-    assert any("guessed from" in line for line in log) == (form != "raw")
+    assert any("estimated from" in line for line in log) == (form != "raw")
     for reference in ("average", ["Cz"], ["TP9", "TP10"]):
         evoked = scene.evoked.copy().set_eeg_reference(reference)
         lab.assert_same(solve(form, evoked, scene.forward), estimate)
@@ -58,7 +58,7 @@ def test_dead_channel_does_not_touch_the_estimate(scene, form, reference, dead, 
 @pytest.mark.parametrize("shift", [0.1, -1.0], ids=["all after zero", "all before zero"])
 def test_average_without_a_baseline(scene, shift):
     evoked = scene.evoked.copy().shift_time(shift)
-    with pytest.warns(RuntimeWarning, match="no baseline, so the noise is a guess"):
+    with pytest.warns(RuntimeWarning, match="no baseline, so the noise is assumed white"):
         assert scene.miss(apply_hgpss_inverse(evoked, scene.forward)) < lab.NEAR
 
 

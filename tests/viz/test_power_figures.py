@@ -72,7 +72,7 @@ def test_frequency_takes_the_place_of_time(maps, forward):
     shown = texts(viz.plot_estimate(stc, forward, posterior))
     assert all(text in shown for text in ("At 10 Hz", "Frequency (Hz)", "(nA·m)²/Hz"))
     assert " ms" not in texts(viz.plot_snapshots({"a": stc}, forward, [2, 3]))
-    with pytest.raises(ValueError, match="number of a frequency"):
+    with pytest.raises(ValueError, match="index of a frequency"):
         viz.plot_estimate(stc, forward, posterior, time=10)
 
 

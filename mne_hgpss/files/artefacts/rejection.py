@@ -55,8 +55,8 @@ def reject_artefacts(
         epochs.drop(np.any(spoiled, axis=0), reason="peak to peak")
         notes.append(
             f"{len(epochs)} of {len(excess)} trials were kept{rule_in_words(limits, 1, epochs)} "
-            f"and {OUTLIER} times the usual, in the baseline or as a departure from the others' "
-            "shape in the window."
+            f"and {OUTLIER} times the median, in the baseline or as a departure from the median "
+            "trial's shape in the window."
         )
         return
     typical = float(np.median(excess))

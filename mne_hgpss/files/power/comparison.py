@@ -189,8 +189,9 @@ def _check_powers(
         if set(kinds) == {"eeg"} and np.sqrt(levels[-1]) > MAX_EEG:
             notes.append(
                 caution(
-                    f"The EEG of '{name}' swings by {np.sqrt(levels[-1]):.2g} V. If the file "
-                    "has µV where V belong, the power is a million million times too large."
+                    f"The EEG of '{name}' has an amplitude of {np.sqrt(levels[-1]):.2g} V. If the "
+                    "file has µV where V belong, the power is 10¹² times too large. Check its "
+                    "units."
                 )
             )
     if max(levels) > OTHER_UNITS * min(levels):
@@ -241,7 +242,7 @@ def _noise(
         )
         return given
     notes.append(
-        "The reference is white sensor noise, at the power of the recording's median pattern."
+        "The reference is white sensor noise, at the median eigenvalue of the data's covariance."
     )
     return white_noise(cov, kinds)
 

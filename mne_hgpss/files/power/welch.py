@@ -48,7 +48,7 @@ def segmented(
         )
     notes.append(
         f"Power from {low:g} to {high:g} Hz was measured in tapered segments of {duration:.3g} s, "
-        f"which blur it by about {1 / duration:.2g} Hz. It includes any evoked response."
+        f"for a resolution of about {1 / duration:.2g} Hz. It includes any evoked response."
     )
     return [replace(each, spans=_segments(each, duration)) for each in conditions]
 

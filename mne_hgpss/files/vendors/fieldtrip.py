@@ -124,7 +124,7 @@ def _channels(
     info, scales = mne.create_info(names, sfreq, types.tolist()), np.ones((len(names), 1))
     if "eeg" in types and np.median(np.nanstd(data[types == "eeg"], axis=1)) > MAX_VOLTS:
         scales[types == "eeg"] = MICROVOLT
-        notes.append("By its size, the EEG was taken to be in µV.")
+        notes.append("Judging by its amplitude, the EEG was taken to be in µV.")
     elec = _part(fields, "elec")
     points = _by_label(elec, "chanpos") or _by_label(elec, "elecpos") or _by_label(elec, "pnt")
     points |= _by_label(_part(elec, "fid"), "pos") or _by_label(_part(elec, "fid"), "pnt")

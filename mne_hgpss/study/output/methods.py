@@ -93,8 +93,8 @@ def _fit(people: Sequence[Pooled], n_conditions: int, prior: Prior) -> list[str]
     own, said = len(people) - len(borrowed), []
     if own:
         said.append(
-            f"For {own} of them the forward solution was the pipeline's, and people met on "
-            "fsaverage through FreeSurfer's spherical registration."
+            f"For {own} of them the forward solution was the pipeline's, and sources were mapped "
+            "to fsaverage through FreeSurfer's spherical registration."
         )
     if borrowed:
         head = citing.template(borrowed[0].forward, _kinds(people))
@@ -102,8 +102,8 @@ def _fit(people: Sequence[Pooled], n_conditions: int, prior: Prior) -> list[str]
     return [
         *said,
         *citing.model(prior, people[0].forward),
-        "All people were fitted together, each under a prior from the places and times of the "
-        "others' sources.",
+        "All people were fitted together, each under a prior from the locations and latencies of "
+        "the others' sources.",
         *["A person's conditions shared one set of sources."] * (n_conditions > 1),
         "Prevalence is the expected share of people with an active source within "
         f"{MILLI * NEAR:.0f} mm.",

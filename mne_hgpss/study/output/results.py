@@ -98,7 +98,7 @@ def _add_methods(
 ) -> None:
     learned = [name for name, value in asdict(priors[0]).items() if isinstance(value, float)]
     medians: dict[str, Any] = {k: median(getattr(each, k) for each in priors) for k in learned}
-    settings = settings | {"prior": "learned for each person; these are the medians"}
+    settings = settings | {"prior": "medians over people"}
     ending = provenance([], settings, replace(priors[0], **medians))
     del ending["Assumptions"]  # Each person has their own.
     add_section(report, "How it was done", {"Methods": text, **ending})

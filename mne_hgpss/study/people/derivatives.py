@@ -71,7 +71,7 @@ def settings_for(
 def _unusable(path: Path, subjects_dir: Path | None) -> str | None:
     forward = read_forward(path)
     if forward["src"].kind != "surface" or not (subject := subject_of(forward)):
-        return "which is not on a named subject's cortex, where people meet"
+        return "which is not on a named subject's cortex, so it cannot be morphed"
     if subject == SUBJECT or (subjects_dir and can_morph(subjects_dir, subject)):
         return None
     if subjects_dir is None:

@@ -132,7 +132,7 @@ def _doubts(
     borrowed = [name for name, each in people.items() if each.template]
     if borrowed and (scope.subjects_dir or len(borrowed) < len(people)):
         doubts.append(
-            f"The template head stands in for that of {', '.join(borrowed)}, for want of a forward "
-            "solution that can be used."
+            f"The template head stands in for that of {', '.join(borrowed)}, as no usable forward "
+            "solution was found."
         )
     return doubts

@@ -21,7 +21,7 @@ from .findings import frame_notes
 
 RISE, FALL = "rise", "fall"
 ONGOING = (
-    "Ongoing activity is everywhere, and the sources are only its strongest patterns. To see a "
+    "Ongoing activity is everywhere, and the sources are only its strongest components. To see a "
     "change, give --event or --versus."
 )
 

@@ -65,7 +65,7 @@ def power_methods(changes: Changes, settings: Options) -> str:
             citing.software(),
             f"The covariance of {len(comparison.kinds)} good {citing.sensors(kinds)} channels from "
             f"{comparison.band[0]:g} to {comparison.band[1]:g} Hz was estimated by Welch's method.",
-            f"That of '{name}' was set against {reference}.",
+            f"That of '{name}' was contrasted with {reference}.",
             _head(comparison.forward, kinds, settings),
             *citing.model(prior, comparison.forward, power=True),
             *_listing(changes.net),
@@ -99,8 +99,8 @@ def _listing(scene: Scene) -> list[str]:
     anatomy = scene.anatomy
     frame = "MNI305" if anatomy.coordinates[0] == "MNI" else "MRI"
     return [
-        f"Sources with a posterior probability of at least {MIN_PROBABILITY} are reported, in "
-        f"{frame} coordinates, with the 95% credible radius of their centre, which includes a "
-        "heavy-tailed displacement of the head.",
+        "Sources with a confidence (the tempered posterior probability of their existence) of at "
+        f"least {MIN_PROBABILITY} are reported, in {frame} coordinates, with the 95% credible "
+        "radius of their centre, which allows for heavy-tailed coregistration error.",
         *[citing.ATLAS] * (anatomy.regions is not None and bool(anatomy.hemispheres)),
     ]

@@ -24,7 +24,7 @@ COURSES = (
     "The signed current, summed over each whole region of the atlas, and so not a source's "
     "amplitude. These are the sources' likeliest regions; regions.csv has them all."
 )
-POWERS = "The regions with the most, summed over their sources; regions.csv has them all."
+POWERS = "The regions with the most power, summed over their vertices; regions.csv has them all."
 SPECTRUM = "The mean over the channels, with the band shaded. EEG is on the average reference."
 
 

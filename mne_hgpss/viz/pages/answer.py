@@ -30,15 +30,15 @@ NO_POWER = (
     "widespread."
 )
 EYES = (
-    "A source lies just behind the eyes, where blinks and eye movements are placed too. Remove "
-    "them, as with ICA, before you take it for the brain's."
+    "A source lies just behind the eyes, where blinks and eye movements also localise. Remove "
+    "them, as with ICA, before you interpret it as brain activity."
 )
 READING = (
-    "Confidence is the posterior probability that a source exists, wherever exactly it lies. The "
-    "radius is that of its centre's 95% credible region, and includes the uncertain position of "
-    "the head; the manual's page on accuracy has its measured coverage. The percentages say how "
-    "the credible region divides among the atlas's regions. This is research software, and not "
-    "for clinical decisions."
+    "Confidence is the posterior probability that a source exists, whatever its exact location, "
+    "tempered for non-Gaussian noise. The radius is that of its centre's 95% credible region under "
+    "the model, and allows for coregistration error; the manual's page on accuracy has its "
+    "measured coverage. The percentages say how the credible region divides among the atlas's "
+    "regions. This is research software, and not for clinical decisions."
 )
 HALVES = (
     "Halves: the odd and the even trials were also fitted, each alone. A half has a source if it "

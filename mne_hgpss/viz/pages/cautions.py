@@ -30,13 +30,12 @@ def outside_notes(posteriors: Iterable[Posterior]) -> list[Note]:
 def fit_warnings(posterior: Posterior, misfit: Misfit | None) -> list[str]:
     """Say if the fit is poor, or did not converge."""
     unsettled = (
-        f"{convergence(posterior)}, so the sources may change with more of them. "
-        "Raise max_iter in EPOptions."
+        f"{convergence(posterior)}, so the estimate may be inaccurate. Raise max_iter in EPOptions."
     )
     poor = misfit and misfit.complaint(posterior.outside)
     if posterior.unexplained > UNEXPLAINED:
         poor = (
             "A clear response is left unexplained: the estimate misses "
-            f"{posterior.unexplained:.0%} of its power, so do not trust its places. {CAUSES}"
+            f"{posterior.unexplained:.0%} of its power, so its locations are unreliable. {CAUSES}"
         )
     return [text for text in (poor, not posterior.converged and unsettled) if text]

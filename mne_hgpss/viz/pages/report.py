@@ -23,9 +23,9 @@ from .parts import add_section, alerts, asides, image, paragraph, provenance
 
 MAX_BRAINS = 3  # Each takes a second to draw and 300 kB.
 COLUMNS = (
-    "The area is that of a source's ROI, where the probability of activity is at least half of "
-    "its highest. The probability is that of the likeliest single place, so it may be low for a "
-    "source that surely exists."
+    "The area is that of a source's ROI, where the probability of activity is at least half of its "
+    "highest. The probability is the highest at any one vertex, so it can be low for a confident "
+    "source whose location is uncertain."
 )
 PEAKS = (
     "The average on the fitted channels, with EEG on the average reference. Each row has its own "
@@ -161,8 +161,8 @@ def fit(posterior: Posterior, misfit: Misfit | None) -> str:
     if misfit is None:
         return paragraph(f"{share} power beyond the reference.") + settling
     explained = (
-        f"{share} data. Noise counts in the whole, so judge the fit by how near the residual "
-        "stays to the noise."
+        f"{share} data. The total includes noise, so judge the fit by how near the residual stays "
+        "to the noise level."
     )
     figure = image(fit_figure(misfit, managed=False), "Data, fit and residual")
     return paragraph(explained) + figure + settling

@@ -19,11 +19,11 @@ NOTHING = (
 )
 READING = (
     "People counts those who have a probable source of their own at that time, within "
-    f"{MILLI * NEAR:.0f} mm of this place, widened by that source's radius. The times and the "
-    "regions' shares are those of their sources. Prevalence is the expected share of people with "
-    f"a source within {MILLI * NEAR:.0f} mm, so it is low where places are vague. People were "
-    "fitted together, so neither figure is a test. This is research software, and not for "
-    "clinical decisions."
+    f"{MILLI * NEAR:.0f} mm of this location, widened by that source's radius. The times and the "
+    "regions' shares are those of their sources. Prevalence is the expected share of people with a "
+    f"source within {MILLI * NEAR:.0f} mm, so it is low where locations are uncertain. People were "
+    "fitted together, so neither figure is a statistical test. This is research software, and not "
+    "for clinical decisions."
 )
 
 
