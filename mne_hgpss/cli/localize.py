@@ -83,14 +83,14 @@ def _response(
 ) -> mne.Report:
     response = load_recording(path, settings)
     _check_latencies(at := chosen.get("at"), response.evoked)
-    assumptions, doubts = _announce(response.notes, chosen)
+    assumptions, cautions = _announce(response.notes, chosen)
     findings = find(response, subjects_dir or response.subjects_dir, chosen["anatomy"])
     _print(findings.notes)
     write_findings(findings, path.name, folder)
     answer = headline(findings.scene, sizes=response.versus is None)
     _conclude(answer, findings.scenes, findings.outside, findings.warnings)
     write_model(learn(response, chosen["anatomy"]), response.forward, folder)
-    account = Account(assumptions, doubts, chosen, response_methods(response, findings, settings))
+    account = Account(assumptions, cautions, chosen, response_methods(response, findings, settings))
     report, figures = make_report(path.name, findings, account, at)
     write_figures(ESTIMATES, figures.values(), folder)
     return report
@@ -108,27 +108,27 @@ def _power(
     path: Path, settings: Options, subjects_dir: Path | None, chosen: dict, folder: Path
 ) -> mne.Report:
     comparison = load_power(path, settings)
-    assumptions, doubts = _announce(comparison.notes, chosen)
+    assumptions, cautions = _announce(comparison.notes, chosen)
     changes = find_changes(comparison, subjects_dir or comparison.subjects_dir, chosen["anatomy"])
     _print(changes.notes)
     write_changes(changes, path.name, folder, settings.versus is not None)
     _conclude("\n".join(changes.headlines), changes.scenes, changes.outside, changes.warnings)
     write_model(learn(comparison, chosen["anatomy"]), comparison.forward, folder)
-    account = Account(assumptions, doubts, chosen, power_methods(changes, settings))
+    account = Account(assumptions, cautions, chosen, power_methods(changes, settings))
     report, figures = make_power_report(path.name, changes, account)
     write_figures(power_stems(changes), figures.values(), folder)
     return report
 
 
 def _announce(notes: Iterable[str], chosen: dict) -> tuple[list[str], list[str]]:
-    """Print the assumptions and the doubts now, so that a doubtful run need not be waited for."""
-    assumptions, doubts = split_warnings(notes)
+    """Print the assumptions and the cautions now, so that a suspect run need not be waited for."""
+    assumptions, cautions = split_warnings(notes)
     if chosen["anatomy"] == "own" and "forward" not in chosen:
-        doubts.append(NOT_OWN)
+        cautions.append(NOT_OWN)
     print("Assumptions:")
     _print(assumptions)
-    _warn(doubts)
-    return assumptions, doubts
+    _warn(cautions)
+    return assumptions, cautions
 
 
 def _conclude(

@@ -11,10 +11,10 @@ from ..solver.readout.detections import COVERAGE
 from ..template.subject import SUBJECT
 from .anatomy import Anatomy
 
-# A source whose place is in doubt shares its probability among places, and may peak at only 0.3.
+# An uncertain location spreads a source's probability, which may then peak at only 0.3.
 MIN_PROBABILITY = 0.25
 EDGE = 0.5  # Share of a region's highest probability at which it ends: its width at half height.
-SULCUS_WIDTH = 0.012  # m. Facing banks give like fields, so they are one source's two candidates.
+SULCUS_WIDTH = 0.012  # m. Facing banks have similar topographies, so they count as one source.
 DIAGONAL = 1.8  # Grid steps, which takes in a voxel's corners.
 NEIGHBOURS = 24  # Bounds the work on a fine mesh.
 # m. A displacement of the whole head leaves no trace in the data, so it is added to each radius.
@@ -26,7 +26,7 @@ class Region(NamedTuple):
 
     rows: np.ndarray
     samples: np.ndarray
-    sightings: tuple[dict, ...] = ()  # The solver's, if the region is one of its own sources.
+    detections: tuple[dict, ...] = ()  # Empty if the region is a peak of the probability.
 
     def at(self, sample: int) -> np.ndarray:
         """Give the sources that are in the region at this sample."""

@@ -51,9 +51,9 @@ class Scene:
         else:
             # A mean over time is one sample, whose own step is the whole window.
             step = np.diff(self.times[:2]).max(initial=posterior.probability.tstep)
-            sightings = posterior.sightings
+            detections = posterior.sightings
             regions = join_detections(
-                self.anatomy, sightings, self.size, self.times, step, min_probability
+                self.anatomy, detections, self.size, self.times, step, min_probability
             )
         self.regions = sorted(regions, key=lambda region: -np.nanmax(self.course(region)))
         self.halves: list[str] = []
@@ -104,7 +104,7 @@ class Scene:
 
     def place(self, region: Region, sample: int) -> Place:
         """Say where a source is at a sample at which it is on."""
-        if region.sightings:
+        if region.detections:
             return place_of_track(region, self.times[sample], self.size[:, sample])
         return place_of_peak(self.anatomy, region, sample, self.size, self.probability)
 

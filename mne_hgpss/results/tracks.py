@@ -106,11 +106,11 @@ def _by_name(anatomy: Anatomy, found: list[dict], minimum: float) -> list[list[d
 def place_of_track(region: Region, time: float, size: np.ndarray) -> Place:
     """Give a source's place at this time, at which the estimate has these sizes."""
     lags = np.array(
-        [max(each["onset"] - time, time - each["offset"], 0) for each in region.sightings]
+        [max(each["onset"] - time, time - each["offset"], 0) for each in region.detections]
     )
     present = [
-        each for each, lag in zip(region.sightings, lags, strict=True) if lag <= lags.min() + 1e-9
+        each for each, lag in zip(region.detections, lags, strict=True) if lag <= lags.min() + 1e-9
     ]
     main = max(present, key=lambda each: size[each["region"]].sum())
-    confidence = max(each["confidence"] for each in region.sightings)
+    confidence = max(each["confidence"] for each in region.detections)
     return Place(main["centre"], main["radius"], confidence)

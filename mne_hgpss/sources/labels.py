@@ -48,10 +48,10 @@ class Regions:
 
     Magnitudes and vectors get its "mean", and a fixed current on the person's own cortex its
     "mean_flip". Other signed currents need not follow the folds, so their flips follow the data:
-    ``borrowed`` says that the cortex is someone else's.
+    ``template`` says that the cortex is not the person's own.
     """
 
-    def __init__(self, labels: Any, sources: Sources, borrowed: bool = False) -> None:
+    def __init__(self, labels: Any, sources: Sources, template: bool = False) -> None:
         labels = list(labels) if isinstance(labels, list | tuple) else [labels]
         if not labels:
             raise ValueError("labels is empty. Pass at least one label, or None for all sources.")
@@ -72,7 +72,7 @@ class Regions:
             flip = mne.label_sign_flip(label, sources.hemispheres) if cortical and signed else 1.0
             self.rows.append(rows)
             signs.append(flip * np.ones(len(rows)) / len(rows))
-            following.append(signed and (borrowed or not sources.fixed[rows].all()))
+            following.append(signed and (template or not sources.fixed[rows].all()))
         counts = np.array(list(map(len, self.rows)))
         weights, columns = np.concatenate(signs).astype(np.float32), np.concatenate(self.rows)
         shape = len(labels), len(sources.basis)

@@ -125,11 +125,11 @@ class Contrast:
         return lead + cells + paragraph(READING, "small text-muted")
 
     def figure(self, likely: list[str]) -> str:
-        """Draw the regions of the significant clusters, then the likely ones, then the loudest."""
+        """Draw the significant clusters' regions, then the likely ones, then the strongest."""
         means = list(self.currents.mean(axis=0))
-        loudest = [self.regions[k] for k in np.argsort(-np.ptp(means, axis=1).max(axis=0))]
+        strongest = [self.regions[k] for k in np.argsort(-np.ptp(means, axis=1).max(axis=0))]
         leading = [name for each in self.significant for name in list(self.shares(each))[:2]]
-        named = dict.fromkeys([*leading, *likely, *loudest])
+        named = dict.fromkeys([*leading, *likely, *strongest])
         shown = [name for name in named if name in self.regions][:MAX_REGIONS]
         names = self.conditions
         if len(means) == 2:

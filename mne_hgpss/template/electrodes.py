@@ -16,13 +16,13 @@ from .montage_files import ElectrodeTable, nose_along_y, read_montage
 from .names import (
     bipolar,
     builtin_montage,
-    doubt,
     electrode_keys,
     fiducial_names,
     is_scalp,
     listing,
     references,
     standard_sites,
+    warn_of_input,
 )
 from .placement import Positions, place
 
@@ -206,12 +206,16 @@ def _renumbered(
         return keys
     first = f"The channels are numbered from {min(ours)} and {origin} from {min(theirs)}"
     if not {number + step for number in ours} <= theirs:
-        doubt(f"{first}. Equal numbers were matched; check that they are not shifted by one.")
+        warn_of_input(
+            f"{first}. Equal numbers were matched; check that they are not shifted by one."
+        )
         return keys
     if max(ours) + step == max(theirs):
         notes.append(f"{first}, so they were matched in order.")
     else:
-        doubt(f"{first}. They were matched in order; check that they are not shifted by one.")
+        warn_of_input(
+            f"{first}. They were matched in order; check that they are not shifted by one."
+        )
     return {name: str(int(key) + step) if key.isdecimal() else key for name, key in keys.items()}
 
 
@@ -255,7 +259,7 @@ def _check_montage_matches(
         )
         if ideal:
             raise ValueError(f"{message} Give the montage of this cap, by name or as a file.")
-        doubt(f"{message} Check that equal names mean the same electrode.")
+        warn_of_input(f"{message} Check that equal names mean the same electrode.")
 
 
 def _series(key: str) -> str:

@@ -35,10 +35,10 @@ MIN_TELLING_NAMES = 3  # Such as Fp1 or Cz, which nothing but the 10-05 system h
 
 
 class InputWarning(RuntimeWarning):
-    """Something about an input is in doubt, and the sources may be wrong for it."""
+    """An input is ambiguous or suspect, so the localisation may be wrong."""
 
 
-def doubt(message: str) -> None:
+def warn_of_input(message: str) -> None:
     """Warn of an input that could be used only by a guess."""
     warn(message, InputWarning)
 

@@ -12,7 +12,7 @@ import mne
 import numpy as np
 
 from .head import head_to_mri, onto_scalp
-from .names import builtin_montage, doubt, listing, standard_positions, standard_sites
+from .names import builtin_montage, listing, standard_positions, standard_sites, warn_of_input
 from .scalp_fit import FIDUCIALS, fit_to_scalp
 from .shapes import align, fit_sphere, front_lift, is_sphere, midline_angle, unit, upward_axis
 from .subject import MNE_FILES, SUBJECT
@@ -54,7 +54,9 @@ def place(
         return standard, f"{BY_NAME}, because {origin} has no 3D positions for them."
     scaled = [each for each in (_in_reach(one, points) for one in fiducials) if each is not None]
     if not scaled and any(map(are_measured, fiducials)):
-        doubt(f"The fiducials in {origin} do not lie on the electrodes' head, and were ignored.")
+        warn_of_input(
+            f"The fiducials in {origin} do not lie on the electrodes' head, and were ignored."
+        )
     sites = np.array([standard.get(key, UNKNOWN[0]) for key in given])
     named = np.isfinite(sites[:, 0])
     if named.sum() >= MIN_ANCHORS and not _is_flat(sites[named]):
@@ -104,13 +106,13 @@ def _by_names(
         return align(some * side, points[agree] * side, sites[agree])
 
     if error >= MAX_CAP_ERROR:
-        doubt(
+        warn_of_input(
             f"The positions in {origin} contradict the channels' names, so the names were used. If "
             "the names are out of order, correct them: the sources will be wrong."
         )
         return standard, f"{BY_NAME}, because those in {origin} contradict the names."
     if strays := keys[named & ~agree].tolist():
-        doubt(
+        warn_of_input(
             f"In {origin}, {listing(map(str.upper, strays))} lie far from where their names say, "
             "and were placed by name. Check that no names or positions were swapped."
         )
@@ -123,7 +125,7 @@ def _by_names(
     measured = [aligned(each) for each in fiducials if are_measured(each)]
     near = [f for f in measured if np.linalg.norm(f - FIDUCIALS, axis=1).max() < MAX_FIDUCIAL_MISS]
     if measured and not near:
-        doubt(
+        warn_of_input(
             f"The fiducials in {origin} contradict the electrodes' names, and were ignored. "
             "Check which of them is the nasion, and which ear is the left."
         )
@@ -158,7 +160,7 @@ def _without_names(
         points = points @ _head_frame(fiducials[0])[:3, :3].T
     axes = _find_axes(points, sites)
     if not np.allclose(axes, np.eye(3)):
-        doubt(
+        warn_of_input(
             f"The axes in {origin} are not x right, y forward, z up. By the cap's shape, the nose "
             f"is towards {_direction(axes[1])} and the top towards {_direction(axes[2])}, and the "
             "axes were taken to be right-handed. Add the fiducials Nz, LPA and RPA to be sure."

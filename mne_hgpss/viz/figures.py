@@ -80,9 +80,9 @@ def overview(scene: Scene, sample: int, managed: bool, title: str = "", peak: fl
         axes[key].set_title(canvas.title, fontsize="medium")
     add_colorbar(top, list(axes.values()), peak, colour_label(scene))
     found = scene.outlined(sample).any()
-    doubt = "" if found or scene.posterior is None else ", when no source is probable"
+    remark = "" if found or scene.posterior is None else ", when no source is probable"
     when = scene.when(sample)
-    top.suptitle((plain(title) or (f"At {when}" if when else "Power")) + doubt)
+    top.suptitle((plain(title) or (f"At {when}" if when else "Power")) + remark)
     if found:
         add_key(top, "small")
     return figure

@@ -48,7 +48,7 @@ def directions(sources, label):
 def test_any_direction_keeps_its_amplitude_and_waveform(full_forward, sources, label, kind, pieces):
     rows = Regions([label], sources).rows[0]
     fitted = Sources.from_forward(full_forward, 1, "normal") if kind == "free" else sources
-    regions = Regions([rows if kind == "indices" else label], fitted, borrowed=kind != "free")
+    regions = Regions([rows if kind == "indices" else label], fitted, template=kind != "free")
     for direction in directions(sources, label):
         pattern, fresh = ball(sources, rows, direction), regions.afresh()
         data = with_background(np.outer(pattern, WAVE)).astype(np.float32)
@@ -65,7 +65,7 @@ def test_currents_that_follow_mnes_flips_keep_mnes_polarity(full_forward, source
 
 
 def test_two_sources_of_one_region_are_both_kept(sources, label):
-    regions = Regions([label], sources, borrowed=True)
+    regions = Regions([label], sources, template=True)
     rows, (first, second, *_) = regions.rows[0], directions(sources, label)
     patterns = ball(sources, rows, first, 0.1), 0.5 * ball(sources, rows, second, 0.9)
     data = with_background(np.hstack([np.outer(pattern, WAVE) for pattern in patterns]))
@@ -74,7 +74,7 @@ def test_two_sources_of_one_region_are_both_kept(sources, label):
 
 
 def test_a_source_that_drifts_keeps_one_polarity(sources, label):
-    regions = Regions([label], sources, borrowed=True)
+    regions = Regions([label], sources, template=True)
     rows = regions.rows[0]
     for direction in directions(sources, label):
         start, end = (ball(sources, rows, direction, height) for height in (0.4, 0.6))
@@ -85,7 +85,7 @@ def test_a_source_that_drifts_keeps_one_polarity(sources, label):
 
 
 def test_settled_regions_are_linear_and_keep_opposite_conditions_apart(sources, label):
-    regions = Regions([label], sources, borrowed=True)
+    regions = Regions([label], sources, template=True)
     pattern = ball(sources, regions.rows[0], directions(sources, label)[0])
     first, second = (with_background(np.outer(k * pattern, WAVE), k + 2) for k in (1, -2))
     mean = regions.settled([first, second]).mean

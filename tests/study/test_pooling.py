@@ -86,7 +86,7 @@ def test_acquisitions_are_named_or_chosen(tmp_path, gathered, run):
         recording(tmp_path, stem, last := run())
     both = gathered(tmp_path)
     assert "acquisitions active, sham were pooled" in warnings_of(both.people["sub-1"])
-    assert "differ in their acquisitions" in " ".join(both.doubts)
+    assert "differ in their acquisitions" in " ".join(both.cautions)
     sham = gathered(tmp_path, scope={"acquisition": "sham"})
     assert list(sham.left_out) == ["sub-2"]
     np.testing.assert_allclose(sham.people["sub-1"].evokeds[0].data, average([last]), atol=1e-10)
@@ -110,8 +110,10 @@ def test_a_person_who_is_a_copy_or_in_other_units_is_named(tmp_path, gathered, r
     recording(tmp_path, "sub-3_task-go", run().apply_function(lambda x: 1e-3 * x))
     shutil.copytree(tmp_path / "sub-1", tmp_path / "sub-1 copy")
     cohort = gathered(tmp_path)
-    assert list(cohort.left_out) == ["sub-1 copy"] and len(cohort.doubts) == 2
-    assert "sub-2 has the same data as sub-1" in cohort.doubts[0] and "sub-3" in cohort.doubts[1]
+    assert list(cohort.left_out) == ["sub-1 copy"] and len(cohort.cautions) == 2
+    assert (
+        "sub-2 has the same data as sub-1" in cohort.cautions[0] and "sub-3" in cohort.cautions[1]
+    )
 
 
 @pytest.mark.parametrize(

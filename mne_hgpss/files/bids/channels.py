@@ -26,10 +26,12 @@ def apply_channels(
     spare = [name for name in rows if name not in matched.values()]
     unlisted = [name for name in inst.ch_names if name not in matched]
     if spare and unlisted:
-        doubt = f"the recording has no {listing(spare)}, and the table no {listing(unlisted)}"
+        mismatch = f"the recording has no {listing(spare)}, and the table no {listing(unlisted)}"
         if bad := [name for name in spare if rows[name]["status"] == "bad"]:
-            raise ValueError(f"it marks {listing(bad)} bad, but {doubt}. Give both the same names.")
-        notes.append(caution(f"{table.name} does not fit: {doubt}. Give both the same names."))
+            raise ValueError(
+                f"it marks {listing(bad)} bad, but {mismatch}. Give both the same names."
+            )
+        notes.append(caution(f"{table.name} does not fit: {mismatch}. Give both the same names."))
     if odd := sorted({row["status"] for row in rows.values()}.difference(STATUSES)):
         taken = f"{table.name} has the status {listing(odd, 3)}, which was taken for good."
         notes.append(caution(f"{taken} Write good, bad or n/a."))

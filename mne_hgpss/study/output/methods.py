@@ -89,15 +89,15 @@ def _cleaning(kinds: list[str], cleaned: bool, settings: Options) -> list[str]:
 
 
 def _fit(people: Sequence[Pooled], n_conditions: int, prior: Prior) -> list[str]:
-    borrowed = [each for each in people if each.template]
-    own, said = len(people) - len(borrowed), []
+    on_template = [each for each in people if each.template]
+    own, said = len(people) - len(on_template), []
     if own:
         said.append(
             f"For {own} of them the forward solution was the pipeline's, and sources were mapped "
             "to fsaverage through FreeSurfer's spherical registration."
         )
-    if borrowed:
-        head = citing.template(borrowed[0].forward, _kinds(people))
+    if on_template:
+        head = citing.template(on_template[0].forward, _kinds(people))
         said.append(f"The head {'of the others ' * bool(own)}was {head}")
     return [
         *said,

@@ -56,8 +56,8 @@ def write_study(
     report.save(folder / REPORT, open_browser=False)
     summary = [headline(page.anatomy, page.sources, len(cohort.people))]
     summary += [contrast.headline()] if settings.versus is not None else []
-    doubtful = caution(f"The report has warnings on {', '.join(page.doubtful)}.")
-    return summary + [doubtful] * bool(page.doubtful)
+    flagged = caution(f"The report has warnings on {', '.join(page.flagged)}.")
+    return summary + [flagged] * bool(page.flagged)
 
 
 def _write(
@@ -72,9 +72,9 @@ def _write(
     page, regions = StudyPage(group, forwards, subjects_dir), shared_regions(forwards, subjects_dir)
     with tables.table(folder / COURSES, tables.REGIONS) as writer:
         for number, (name, own) in enumerate(people.items()):
-            notes, doubts = split_warnings(own.notes)
+            notes, cautions = split_warnings(own.notes)
             inputs = own.evokeds, own.forward, own.noise_cov
-            member = Member.of(name, group, number, inputs, subjects_dir, doubts)
+            member = Member.of(name, group, number, inputs, subjects_dir, cautions)
             page.add(member, notes)
             scene, stcs = member.scene, [each.stc for each in member.scenes.values()]
             courses = dict(zip(member.scenes, region_courses(scene, stcs), strict=True))

@@ -30,13 +30,13 @@ class Cohort:
 
     people: dict[str, Pooled]
     left_out: dict[str, str]  # Why, by name.
-    doubts: list[str]  # Those that concern more than one person.
+    cautions: list[str]  # Those that concern more than one person.
 
     @property
     def warnings(self) -> list[str]:
-        """Who was left out, and the doubts."""
+        """Who was left out, and the cautions."""
         losses = (caution(f"{name} was left out. {why}") for name, why in self.left_out.items())
-        return [*losses, *self.doubts]
+        return [*losses, *self.cautions]
 
 
 def study_reading(scope: Scope, settings: Options, recordings: dict[str, list[Path]]) -> Reading:
@@ -58,12 +58,12 @@ def gather(
     if len(left_out) == len(recordings):
         name = next(name for name, paths in wanted.items() if paths)
         raise RecordingError(f"Nobody's data could be used. For {name}: {left_out[name]}")
-    people, doubts = {n: store.load(n) for n in recordings if n not in left_out}, list[str]()
+    people, cautions = {n: store.load(n) for n in recordings if n not in left_out}, list[str]()
     firsts = {name: each.evokeds[0] for name, each in people.items()}
-    left_out |= agreement.too_short(firsts, reading.settings, doubts)
+    left_out |= agreement.too_short(firsts, reading.settings, cautions)
     people = _on_one_clock({name: each for name, each in people.items() if name not in left_out})
-    doubts += map(caution, _doubts(people, recordings, reading.scope))
-    return Cohort(people, dict(sorted(left_out.items())), doubts)
+    cautions += map(caution, _cautions(people, recordings, reading.scope))
+    return Cohort(people, dict(sorted(left_out.items())), cautions)
 
 
 def _attempt(name: str, paths: list[Path], reading: Reading) -> tuple[str, Pooled | str]:
@@ -111,16 +111,16 @@ def _on_one_clock(people: dict[str, Pooled]) -> dict[str, Pooled]:
     }
 
 
-def _doubts(
+def _cautions(
     people: dict[str, Pooled], recordings: dict[str, list[Path]], scope: Scope
 ) -> list[str]:
     firsts = {name: each.evokeds[0] for name, each in people.items()}
     covs = {name: each.noise_cov for name, each in people.items()}
-    doubts = [
+    cautions = [
         f"{name} has the same data as {first}, so one person counts twice. Remove the copy."
         for name, first in agreement.copies(firsts).items()
     ]
-    doubts += [
+    cautions += [
         f"The noise of {name} is {ratio:.2g} times that of the others, and so are the currents. "
         "Check the units."
         for name, ratio in agreement.off_scale(firsts, covs, OTHER_SCALE).items()
@@ -128,11 +128,11 @@ def _doubts(
     kinds = [{entities(path).get("acq", "(none)") for path in recordings[name]} for name in people]
     if any(each != kinds[0] for each in kinds):
         labels = listing(sorted(set().union(*kinds)))
-        doubts.append(f"People differ in their acquisitions ({labels}); --acquisition picks one.")
-    borrowed = [name for name, each in people.items() if each.template]
-    if borrowed and (scope.subjects_dir or len(borrowed) < len(people)):
-        doubts.append(
-            f"The template head stands in for that of {', '.join(borrowed)}, as no usable forward "
-            "solution was found."
+        cautions.append(f"People differ in their acquisitions ({labels}); --acquisition picks one.")
+    on_template = [name for name, each in people.items() if each.template]
+    if on_template and (scope.subjects_dir or len(on_template) < len(people)):
+        cautions.append(
+            f"The template head stands in for that of {', '.join(on_template)}, as no usable "
+            "forward solution was found."
         )
-    return doubts
+    return cautions

@@ -32,7 +32,7 @@ class Account(NamedTuple):
     """How a result was reached."""
 
     assumptions: Sequence[str]
-    doubts: Sequence[str]  # The warnings from before the fit.
+    cautions: Sequence[str]  # The warnings from before the fit.
     settings: Mapping[str, Any]
     methods: str  # HTML
 
@@ -51,7 +51,7 @@ def make_report(
         name: main_figure(each, own, samples)
         for (name, each), own in zip(scenes.items(), waves, strict=True)
     }
-    warnings = [*findings.warnings, *account.doubts]
+    warnings = [*findings.warnings, *account.cautions]
     lead = opening(warnings, [headline(scene, sizes=alone)], findings.outside)
     pictures = {name: peaks(figures[name], each, samples) for name, each in scenes.items()}
     if alone:
@@ -78,7 +78,7 @@ def make_power_report(
     """Lay out band power: rises and falls together, and then each in full. Give the brains too."""
     report, scenes, net = mne.Report(title=title), changes.scenes, changes.net
     comparison = changes.comparison
-    lead = opening([*changes.warnings, *account.doubts], changes.headlines, changes.outside)
+    lead = opening([*changes.warnings, *account.cautions], changes.headlines, changes.outside)
     lead += "".join(
         summary(scene, changes.noun(name).capitalize()) for name, scene in scenes.items()
     )

@@ -46,7 +46,7 @@ class Member:
         number: int,
         inputs: tuple[Any, mne.Forward, mne.Covariance | None],
         subjects_dir: Folder,
-        doubts: Sequence[str] = (),
+        cautions: Sequence[str] = (),
     ) -> "Member":
         """Take a person out of a group. ``inputs`` are their averages, forward and covariance."""
         given, forward, noise_cov = inputs
@@ -77,7 +77,7 @@ class Member:
         scenes = dict(zip(names, map(scene.showing, stcs), strict=True))
         notes, artefacts = split_warnings(outside_notes(posteriors))
         poor = (text for fit in fits.values() for text in fit_warnings(*fit))
-        warnings = list(dict.fromkeys([*poor, *artefacts, *doubts]))
+        warnings = list(dict.fromkeys([*poor, *artefacts, *cautions]))
         return cls(name, scene, scenes, fits, [each.nave for each in evokeds], warnings, notes)
 
     def quality(self) -> list[object]:

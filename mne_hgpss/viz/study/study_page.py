@@ -87,7 +87,7 @@ class StudyPage:
         self._quality: dict[str, list[object]] = {}
         self._sections: dict[str, dict[str, str]] = {}
         self._caps: dict[str, dict[str, np.ndarray]] = {}  # Those that are drawn, by person.
-        self.doubtful: list[str] = []
+        self.flagged: list[str] = []
 
     def add(self, member: Member, assumptions: Sequence[str] = ()) -> None:
         """Take in the next person."""
@@ -102,7 +102,7 @@ class StudyPage:
             "Electrodes": self._cap(member),
             "Assumptions": bullets(assumptions) if assumptions else "",
         }
-        self.doubtful += [member.name] if member.warnings else []
+        self.flagged += [member.name] if member.warnings else []
 
     @cached_property
     def sources(self) -> list[Shared]:
@@ -120,8 +120,8 @@ class StudyPage:
         """Add the group's section, with ``more`` parts after its sources."""
         peaks = [each.place for each in self.sources]
         figure = prevalence_figure(self.anatomy, self._shares, self._times, peaks, None, False)
-        if self.doubtful:
-            warnings = [*warnings, f"See the warnings on {', '.join(self.doubtful)} below."]
+        if self.flagged:
+            warnings = [*warnings, f"See the warnings on {', '.join(self.flagged)} below."]
         sources = alerts(warnings) + answer(self.anatomy, self.sources, len(self._nearest))
         sources += image(figure, "Prevalence") + paragraph(READING, "small text-muted")
         rows = [
