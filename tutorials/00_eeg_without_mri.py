@@ -46,8 +46,8 @@ forward = make_template_forward(raw.info)
 # %%
 # Average
 # -------
-# This part is plain MNE. There is no need to set a reference: the solver references the data,
-# the covariance and the forward alike.
+# This part is plain MNE. There is no need to set a reference: the solver references the data, the
+# covariance and the leadfield alike.
 
 with mne.use_log_level("warning"):
     raw.pick(forward.ch_names).filter(1, 30)
@@ -59,9 +59,10 @@ evoked = epochs.average()
 # %%
 # Localise
 # --------
-# The largest response is the P300. It is broad, and 30 channels say little about where its current
-# flows. Read two columns apart: ``confidence`` says that a source exists, and ``radius`` how far it
-# may be from its position. Blinks were left in, so be wary of whatever lies just behind the eyes.
+# The largest response is the P300. With 30 channels, so widespread a response is detected but
+# poorly localised. ``confidence`` is the posterior probability that a source exists, and ``radius``
+# its 95% credible radius under the model. Blinks were left in, so be wary of sources just behind
+# the eyes.
 
 stc, residual, posterior = apply_hgpss_inverse(
     evoked, forward, noise_cov, return_residual=True, return_posterior=True
@@ -72,7 +73,7 @@ figure = viz.plot_estimate(stc, forward, posterior, time=0.38)
 # %%
 # Check the fit
 # -------------
-# What stays above the noise in the residual is not localised. Here that includes the early visual
-# response, from 90 to 220 ms. A time without a row is not thereby a time without activity.
+# Whatever exceeds the noise in the residual was not localised. Here the visual N1 is too weak to be
+# detected. A latency without a listed source may still have activity.
 
 figure = viz.plot_fit(evoked, residual, noise_cov)

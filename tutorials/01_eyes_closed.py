@@ -34,7 +34,7 @@ else:
 # %%
 # A covariance for each
 # ---------------------
-# This part is plain MNE. Only its solvers need the average reference to be set.
+# This part is plain MNE. Only MNE's solvers need the average reference to be set.
 
 covs = []
 with mne.use_log_level("warning"):
@@ -58,8 +58,8 @@ figure = viz.plot_estimate(rise, forward, posterior)
 # %%
 # Beside eLORETA and LCMV
 # -----------------------
-# eLORETA gives a difference in power, and a beamformer with common filters a relative change.
-# Our peak is on the medial wall, which this view from behind mostly hides.
+# eLORETA gives a difference in power, and a beamformer with common filters a relative change. This
+# view from behind mostly hides the medial surfaces.
 
 with mne.use_log_level("warning"):
     inverse = make_inverse_operator(info, forward, opened, fixed=True)
@@ -75,8 +75,8 @@ for stc in maps.values():
 figure = viz.plot_snapshots(maps, forward, [0], view="caudal", units={"LCMV": "Relative change"})
 
 # %%
-# How much of the cortex holds half of each map? The truth is not known here, so a tighter map is
-# not thereby a better one: :doc:`/accuracy` measures that on planted rhythms.
+# How much of the cortex holds half of each map? The truth is not known here, so a more focal map
+# need not be better: :doc:`/accuracy` measures that on simulated rhythms.
 
 for name, stc in maps.items():
     total = np.cumsum(np.sort(stc.data[:, 0])[::-1])

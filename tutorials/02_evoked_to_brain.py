@@ -29,7 +29,7 @@ evoked, forward, noise_cov = simulation.epochs.average(), simulation.forward, si
 # Localise
 # --------
 # The estimate is an ordinary MNE source estimate, in A·m. The residual and the posterior are
-# optional, and say how far to trust it.
+# optional, and give its fit and uncertainty.
 
 stc, residual, posterior = apply_hgpss_inverse(
     evoked, forward, noise_cov, return_residual=True, return_posterior=True
@@ -40,8 +40,8 @@ print(posterior)
 # Look
 # ----
 # ``stc.plot()`` works as for any estimate. :func:`~mne_hgpss.viz.plot_brain` also picks the time,
-# the view and the colour limits, and outlines the probable region and the radius. With your own
-# anatomy, pass ``subjects_dir``.
+# view and colour limits, outlines the ROI and shades the credible region. With your own anatomy,
+# pass ``subjects_dir``.
 
 brain = viz.plot_brain(stc, forward, posterior, verbose=False)
 

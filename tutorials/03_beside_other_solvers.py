@@ -25,8 +25,8 @@ evoked, forward, noise_cov = simulation.epochs.average(), simulation.forward, si
 # %%
 # Four solvers
 # ------------
-# All keep the current along the normals, as the truth does. MNE's have their usual
-# regularisation. The template made these data, so here it counts as the person's own anatomy.
+# All use fixed orientations, like the simulation. MNE's have their usual regularisation. The
+# template generated these data, so here it counts as the person's own anatomy.
 
 estimates = {"Truth": simulation.truth}
 with mne.use_log_level("warning"):

@@ -26,7 +26,7 @@ start, end = (-0.045, -0.068, 0.02), (-0.042, 0.005, 0.045)
 simulation = simulate_eeg([Patch(start, 0, 0.6, 200e-9, destination=end)], tmax=0.6)
 evoked, forward = simulation.epochs.average(), simulation.forward
 
-# The template made these data, so here it counts as the person's own anatomy.
+# The template generated these data, so here it counts as the person's own anatomy.
 operator = make_hgpss_operator(evoked.info, forward, simulation.noise_cov, anatomy="own")
 offline = operator.apply(evoked)
 online, posterior = operator.apply(evoked, mode="online", return_posterior=True)
@@ -34,7 +34,7 @@ estimates = {"Truth": simulation.truth, "Offline": offline, "Online": online}
 figure = viz.plot_snapshots(estimates, forward, [0.15, 0.3, 0.45])
 
 # %%
-# As a movie, with the probable region outlined:
+# As a movie, with the credible region shaded:
 
 scratch = tempfile.TemporaryDirectory()
 folder = Path(scratch.name)
@@ -100,9 +100,9 @@ def feed(stream, data, stamps, previous):
 # Live
 # ----
 # A player stands in for the amplifier, and replays the response from a file over and over. Push
-# whatever has arrived; the stream gives back the samples that it has finished, 50 to 100 ms
-# later. ``nave`` is needed only because these data are an average. Real EEG also needs the filter
-# that the covariance had, from ``inlet.filter``.
+# whatever has arrived; the stream returns its estimate 50 to 100 ms later. ``nave`` is needed only
+# because these data are an average. Real EEG also needs the filter that the covariance had, from
+# ``inlet.filter``.
 
 mne.io.RawArray(evoked.data, evoked.info, verbose=False).save(folder / "raw.fif", verbose=False)
 name, duration, patience = f"hgpss-{os.getpid()}", 2.5, 60  # seconds

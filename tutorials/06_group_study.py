@@ -2,9 +2,9 @@
 A group and its conditions
 ==========================
 
-A study's people are often too noisy to localise one by one. ``apply_hgpss_group`` fits them
-together: each gets a prior from the places and times of the others' sources, and keeps a support,
-signs and time courses of their own.
+Individual averages often have too low an SNR to localise. ``apply_hgpss_group`` fits people
+together: each gets a prior from the locations and latencies of the others' sources, and keeps their
+own sources, polarities and time courses.
 """
 
 # %%
@@ -35,9 +35,9 @@ forward = make_template_forward(evokeds[0][0].info, verbose=False)
 # %%
 # One fit
 # -------
-# A person's conditions share one support, so they compare fairly. These averages come without a
+# A person's conditions share their sources, so they compare fairly. These averages come without a
 # covariance, so each person's noise is estimated from their baseline. The prevalence is the
-# expected share of people who have a source within 20 mm of each place.
+# expected share of people who have a source within 20 mm of each location.
 
 group = apply_hgpss_group(evokeds, forward, verbose=False)
 figure = viz.plot_prevalence(group)
@@ -53,16 +53,17 @@ figure = viz.plot_snapshots({"Faces": faces, "Cars": cars}, forward, [0.1, 0.15]
 # Testing the contrast
 # --------------------
 # People's estimates are not independent, so a t-test of them against zero is not valid.
-# ``compare_conditions`` flips the sign of each person's *difference*, which is. It weighs the
-# conditions by ``nave``. These files have lost their trial counts, so we take the two to be equal.
+# ``compare_conditions`` permutes the sign of each person's *difference*, which is valid. It weighs
+# the conditions by ``nave``. These files have lost their trial counts, so we take the two to be
+# equal.
 
 contrast = study.compare_conditions(group, forward)
 print(contrast)
 
 # %%
-# It keeps each person's current in each region, taken along their mean of all trials so that
-# people's folds do not cancel. The test says whether the conditions differ; a cluster's times and
-# regions only describe how. In these ten people the difference shows before the N170.
+# It keeps each person's ROI currents, sign-aligned to their mean of all trials so that polarities
+# agree. The test says whether the conditions differ; a cluster's times and regions only describe
+# how.
 
 currents = 1e9 * contrast.currents  # (people, conditions, times, regions), in nA·m
 difference = abs((currents[:, 0] - currents[:, 1]).mean(axis=0))

@@ -27,7 +27,7 @@ observations = design @ truth + rng.normal(scale=0.1, size=(len(design), len(ste
 # %%
 # The fit
 # -------
-# Give the place of each unknown. The noise, the sparsity, the groups' size and their memory are
+# Give each unknown's position. The noise, the sparsity, the groups' size and their memory are
 # learned.
 
 fit = fit_hgpss(design, observations, positions=cells)

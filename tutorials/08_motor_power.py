@@ -52,7 +52,7 @@ inverse = learn_inverse_operator(raw, forward, noise_cov)
 # %%
 # Where power falls
 # -----------------
-# Textbooks put the fall around the central sulcus, on both sides.
+# Desynchronisation is expected around the central sulcus, on both sides.
 
 with mne.use_log_level("warning"):
     before, during = (

@@ -54,8 +54,8 @@ with mne.use_log_level("warning"):
 # %%
 # Connectivity in the alpha band
 # ------------------------------
-# Every inverse leaks one source into many regions, without delay. Coherence counts that leak as a
-# link, and its imaginary part does not.
+# Every inverse leaks one source into many regions, without delay. Coherence counts that leakage as
+# connectivity, and its imaginary part does not.
 
 options = {"sfreq": raw.info["sfreq"], "fmin": 8, "fmax": 13, "faverage": True, "verbose": False}
 results = spectral_connectivity_epochs(courses, method=["coh", "imcoh"], **options)

@@ -36,11 +36,11 @@ evoked, forward = epochs.average(), make_template_forward(epochs.info)
 spike = evoked.copy().crop(-0.1, 0.05)
 
 # %%
-# A full covariance lists nothing
-# -------------------------------
+# A full covariance misses the spike
+# ----------------------------------
 # This baseline holds slow activity with the spike's own topography, and the spike is only about
-# three times that. A full covariance calls that topography noise. The map still peaks in the left
-# temporal lobe, but it is faint, and no source is probable enough for a row.
+# three times that. Whitening by the full covariance suppresses that topography. The map still peaks
+# in the left temporal lobe, but it is faint, and no source is listed.
 
 faint, posterior = apply_hgpss_inverse(spike, forward, full, return_posterior=True)
 print(find_sources(faint, forward, posterior))
@@ -49,8 +49,8 @@ figure = viz.plot_estimate(faint, forward, posterior, time=-0.01)
 # %%
 # A diagonal covariance
 # ---------------------
-# Epilepsy labs often keep only each channel's noise level. The spike then gets its row. Read the
-# map on the rising flank, since a spike may have spread by its peak.
+# Epilepsy labs often keep only each channel's noise level. The spike is then detected. Read the map
+# on the rising flank, since a spike may have spread by its peak.
 
 stc, posterior = apply_hgpss_inverse(spike, forward, diagonal, return_posterior=True)
 print(find_sources(stc, forward, posterior))
