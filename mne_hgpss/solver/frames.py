@@ -5,6 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
+from scipy.special import digamma
+
+DOF,CLIP,POOL,LO,HI,NORM=2.5,(.25,4),.7,1,4,0
 
 MODES = 4  # kept from a frame
 SPECTRUM_FLOOR = 0.5  # of white noise; a filter's stop band must not look noise-free
@@ -48,6 +51,7 @@ class Framer:
         self.origin = hop * floor(round(start / hop, 4)) - start
         self._strong = quiet if strong is None else strong
         self._spectrum, self._ongoing = np.zeros((2, 1))  # of the quiet modes, and the strong ones
+        self._level = np.zeros(2)  # the weighted sum of the frames' log scales, and of the weights
         self.noise_scales = np.ones(1)  # of the last frames
 
     def centre(self, frame: int) -> float:
@@ -105,8 +109,9 @@ class Framer:
         self._ongoing = self._ongoing * MEMORY ** len(pieces) + calm / level @ power
         ongoing = self._ongoing + self.hop * spectrum  # one frame's worth of the quiet modes'
         spectrum = np.maximum(spectrum, ongoing / (both @ ongoing))
+        spectrum /= (both @ spectrum) ** NORM
         if self._learns:
-            self.noise_scales = np.clip((quiet**2).sum(axis=2).mean(axis=1) / weights, 1, MAX_NOISE)
+            self.noise_scales = self._scales((quiet**2).sum(axis=2) / weights[:, None], weights)
         # Slow noise must not outrank a fast response, so the modes are sought in whitened time.
         gains = np.maximum(spectrum, SPECTRUM_FLOOR) ** -0.5
         white = irfft(rfft(pieces, length) * gains, length)
@@ -124,6 +129,17 @@ class Framer:
             (first**2).sum(axis=(1, 2)) ** 2 + 1e-300
         )
         return limit(Modes(values, np.where(units > 0, units, 1) / np.maximum(weights, 1)))
+
+    def _scales(self, variances: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Read the noise's scale off (frames, quiet modes), half from the stretch as a whole.
+
+        A response leaks into a few of these modes, which a geometric mean hardly feels.
+        """
+        freedom = np.maximum(self.independence * weights, 1) * DOF
+        logs = np.log(variances + 1e-30).mean(axis=1) + np.log(freedom / 2) - digamma(freedom / 2)
+        logs = logs.clip(*np.log(CLIP))
+        self._level = self._level * MEMORY ** len(logs) + [weights @ logs, weights.sum()]
+        return np.clip(np.exp((1 - POOL) * logs + POOL * self._level[0] / self._level[1]), LO, HI)
 
     def counted_once(self, modes: Modes, n_times: int) -> Modes:
         """Allow for samples that these frames hold twice. The tapers see to that here."""
