@@ -53,16 +53,14 @@ def test_spikes_peak_in_the_temporal_lobe(data_dir):
     assert recording.peak_and_share(hgpss(recording).amplitude)[0] <= 10
 
 
-@pytest.mark.parametrize(
-    "diagonal",
-    [True, pytest.param(False, marks=known_loss("the baseline has the spike's topography"))],
-)
-def test_spikes_get_a_row_in_the_temporal_lobe(data_dir, diagonal):
-    recording = recordings.spikes(data_dir)
-    cov = recording.head.noise_cov
-    head = replace(recording.head, noise_cov=cov.copy().as_diag() if diagonal else cov)
-    answer = hgpss(replace(recording, head=head))
-    assert len(answer.table) and recording.distances(answer.places)[0] <= 0.01
+def test_the_mean_spike_has_one_row_and_one_current_in_any_window(data_dir):
+    recording, currents = recordings.spikes(data_dir, (-0.2, 0.5)), []
+    for window in product((-0.05, -0.1, -0.2), (0, 0.05, 0.5)):
+        evoked = recording.evoked.copy().crop(*window)
+        answer = hgpss(replace(recording, evoked=evoked))
+        assert len(answer.table) and recording.distances(answer.places)[0] <= 0.01
+        currents.append(answer.amplitude[:, abs(evoked.times + 0.01).argmin()].sum())
+    assert min(currents) > 2 / 3 * max(currents)
 
 
 def test_seizures_peak_at_the_resection(data_dir):

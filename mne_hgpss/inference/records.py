@@ -12,7 +12,7 @@ class Candidates(NamedTuple):
     topographies: np.ndarray  # (rows, sensors), whitened; a candidate's rows have norm 1 in all
     first: np.ndarray  # (candidates + 1,): where each one's rows begin
     prior: np.ndarray  # (candidates,): expected sources of this form in a frame, equation (3)
-    nodes: sparse.csr_array  # (candidates, nodes): 1 at each node of the GP that it occupies
+    nodes: np.ndarray  # (candidates, 2): a pair's nodes of the GP, or twice the same
 
     def rows(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give these candidates' rows, and the place in ``chosen`` that each belongs to."""

@@ -6,18 +6,28 @@ from .._compiled import vectorised
 
 
 @vectorised
-def softmax(log_factors: np.ndarray, odds: np.ndarray) -> np.ndarray:
-    """Share one unit among (candidates, scales) and "no source": equation (6)."""
-    top = max(log_factors.max(), 0.0) if log_factors.size else 0.0
-    weights, total = np.empty_like(log_factors), np.exp(-top)
-    for j in range(len(odds)):
-        for s in range(log_factors.shape[1]):
-            below = log_factors[j, s] - top
-            # Far below the top, only the order matters.
-            weights[j, s] = odds[j] * (np.exp(np.float32(below)) if below > -60 else 5e-25 / -below)
-            total += weights[j, s]
-    weights *= 1 / total
-    return weights
+def softmax(log_factors: np.ndarray, odds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Share one unit among (candidates, scales) and "no source" (6); also add up the scales."""
+    flat, top = log_factors.ravel(), 0.0
+    for k in range(len(flat)):
+        top = flat[k] if flat[k] > top else top
+    weights, chances = np.empty_like(flat), np.zeros(len(odds))
+    for k in range(len(flat)):
+        # exp(x) as (exp(x / 256)) ** 256, which vectorises. Far below, only the order matters.
+        x = max(flat[k] - top, -60) / 256
+        power = 1 + x * (1 + x / 2 * (1 + x / 3 * (1 + x / 4 * (1 + x / 5))))
+        for _ in range(8):
+            power *= power
+        weights[k] = power * 60 / max(top - flat[k], 60)
+    table, total = weights.reshape(log_factors.shape), np.exp(-top)
+    for s in range(table.shape[1]):
+        for j in range(len(odds)):
+            table[j, s] *= odds[j]
+            chances[j] += table[j, s]
+    scale = 1 / (total + chances.sum())
+    weights *= scale
+    chances *= scale
+    return table, chances
 
 
 @vectorised
@@ -47,13 +57,28 @@ def weighted_covariance(
     topographies: np.ndarray, first: np.ndarray, chosen: np.ndarray, variances: np.ndarray
 ) -> np.ndarray:
     """Add up the chosen candidates' U U', each times its variance: equation (8)."""
-    scaled = np.empty(((first[chosen + 1] - first[chosen]).sum(), topographies.shape[1]))
+    shape = (first[chosen + 1] - first[chosen]).sum(), topographies.shape[1]
+    scaled = np.empty(shape)
     size = 0
     for k in range(len(chosen)):
-        if variances[k] > 1e-9:
+        if variances[k] > 1e-7:
             root = np.sqrt(variances[k])
             for row in range(first[chosen[k]], first[chosen[k] + 1]):
-                for i in range(topographies.shape[1]):
-                    scaled[size, i] = root * topographies[row, i]
+                target, source = scaled[size], topographies[row]
+                for i in range(len(source)):
+                    target[i] = root * source[i]
                 size += 1
     return scaled[:size].T @ scaled[:size]
+
+
+@vectorised
+def add_moments(
+    sums: np.ndarray, rows: np.ndarray, weights: np.ndarray, mean: np.ndarray, variance: np.ndarray
+) -> None:
+    """Add to (rows, 3, modes) the means, their squares and the variances, over the scales."""
+    for k in range(len(rows)):
+        for s in range(weights.shape[1]):
+            for r in range(sums.shape[2]):
+                sums[rows[k], 0, r] += weights[k, s] * mean[k, s, r]
+                sums[rows[k], 1, r] += weights[k, s] * mean[k, s, r] ** 2
+                sums[rows[k], 2, r] += weights[k, s] * variance[k, s, r]

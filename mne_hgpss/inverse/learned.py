@@ -1,5 +1,6 @@
 """One fixed linear filter from the posterior, as an inverse operator of MNE's."""
 
+from dataclasses import replace
 from typing import Any
 
 import mne
@@ -20,6 +21,10 @@ from .operator import Operator
 from .power import fit_excesses, prepare_power
 from .running import interruptible, warn_of
 from .stretch import Job
+
+# To keep ongoing sources apart, a filter needs each one's topography as measured. Under the usual
+# error, or in a pair, a close neighbour would be explained away and then leak into it.
+ONGOING = Prior(forward_error=3e-4, symmetry=0)
 
 
 @mne.verbose
@@ -93,6 +98,7 @@ def learn_inverse_operator(
             )
         if info is None:
             return _from_trials(Recording(inst), forward, noise_cov, choices, tmin, tmax)
+        choices = replace(choices, prior=(prior or Prior())._filled(ONGOING))
         model, excesses, _ = prepare_power(inst, info, forward, noise_cov, choices)
         filters, power = fit_excesses(model, excesses)[0], float(np.sum(excesses[0].root ** 2))
         return inverse_operator(model, filters, power, info, forward)

@@ -13,7 +13,8 @@ from ..solver.threads import own_threads
 
 LAMBDA2 = 1 / 9  # MNE's default, at which the operator is the posterior's filter
 LEAST = 0.05  # power of the background over the sources' and the noise's, so that all is seen
-DISPLACED = 0.6  # share of the sources' covariance that the head's shift spreads over neighbours
+LEFT = 0.4  # of the power that the sources leave; more background would weaken their nulls
+DISPLACED = 0.3  # share of the sources' covariance that the head's shift spreads over neighbours
 
 
 def inverse_operator(
@@ -59,7 +60,8 @@ def cross_covariance(
     nearby = model.blur(np.c_[squares])[:, 0].astype(float)
     broad = np.maximum(strength, 0.01) ** -0.8  # MNE's depth weighting
     variances = DISPLACED * found * nearby / (nearby @ strength + 1e-300)
-    variances += max(power - found, LEAST * (found + gain.shape[2])) * broad / (broad @ strength)
+    background = max(LEFT * (power - found), LEAST * (found + gain.shape[2]))
+    variances += background * broad / (broad @ strength)
     return (1 - DISPLACED) * focal + variances[:, None, None] * gain
 
 

@@ -1,7 +1,6 @@
-"""Rough topographies of dipoles that no forward holds: in the eyes, and deep in the head.
+"""Topographies of dipoles that no cortical forward holds: in the eyes, and deep in the head."""
 
-They are those of an unbounded conductor, which serves any sensors without a head model.
-"""
+from functools import partial
 
 import mne
 import numpy as np
@@ -13,10 +12,10 @@ EYE = np.array([0.032, 0.083, -0.003])
 ORBIT = 0.012  # m by which an eye's dipole may lie off that, with the lids and the head's size
 UNLIKE = 0.3  # the eyes' difference in moment, over their mean
 GAIN_ERROR = 0.2  # of an ocular topography at each channel, where it is steep
-# The medulla, the pons, the midbrain, the thalamus and the cerebellum, as (y, z) on the midline.
-DEEP = np.c_[
-    np.zeros(5), [(-0.005, -0.005), (0, 0.015), (-0.005, 0.03), (0.015, 0.045), (-0.03, 0.015)]
-]
+# The medulla, the pons, the midbrain, the thalamus, and the cerebellum's vermis and hemispheres.
+DEEP = 1e-3 * np.array(
+    [(0, -5, -5), (0, 0, 15), (0, -5, 30), (0, 15, 45), *((x, -30, 15) for x in (0, -25, 25))]
+)
 BASELINE = 0.017  # m, of a planar gradiometer
 
 
@@ -42,14 +41,37 @@ def ocular_fields(geometry: np.ndarray, types: np.ndarray) -> list[np.ndarray]:
     return [np.vstack([f, GAIN_ERROR * np.diag(np.linalg.norm(f, axis=0))]) for f in fields]
 
 
+def deep_fields(
+    geometry: np.ndarray, types: np.ndarray, gain: np.ndarray, cortex: np.ndarray, axes: np.ndarray
+) -> list[list[np.ndarray]]:
+    """Do as ``dipole_fields`` at each place in ``DEEP``, but through the forward's own skull.
+
+    Currents whose potentials agree all around in an unbounded conductor agree in any head. So for
+    EEG, each dipole is swapped for such a current on the ``cortex``, along its ``axes``.
+    """
+    steps, middle = np.arange(120) + 0.5, (cortex.min(axis=0) + cortex.max(axis=0)) / 2
+    height, angle = 1 - steps / 60, steps * np.pi * (3 - 5**0.5)
+    ring, some = np.sqrt(1 - height**2), slice(None, None, -(-len(cortex) // 500))
+    around = middle + 0.11 * np.c_[ring * np.cos(angle), ring * np.sin(angle), height]
+    layer = (_falling(cortex[some, None], around) @ axes[some]).swapaxes(0, 1).reshape(120, -1)
+    gram = layer @ layer.T
+    gram += 1e-6 * gram.diagonal().mean() * np.eye(len(gram))
+    eeg = types == "eeg"
+    transfer = np.linalg.solve(gram, layer @ gain[:, some].reshape(len(gain), -1).T) * eeg
+    magnetic = np.where(eeg, "", types)
+    return [
+        [_falling(at, around).T @ transfer, *dipole_fields(geometry, magnetic, at)] for at in DEEP
+    ]
+
+
+def _falling(place: np.ndarray, points: np.ndarray) -> np.ndarray:
+    offsets = points - place
+    return offsets / np.maximum(np.sqrt(offsets**2 @ np.ones(3)), 0.02)[..., None] ** 3
+
+
 def dipole_fields(geometry: np.ndarray, types: np.ndarray, place: np.ndarray) -> list[np.ndarray]:
-    """Give a dipole's topographies, (3, channels), for the scalp EEG and for the MEG if present."""
-    positions, normals, across = geometry.swapaxes(0, 1)
-
-    def falling(points: np.ndarray) -> np.ndarray:
-        offsets = points - place
-        return offsets / np.maximum(np.linalg.norm(offsets, axis=1, keepdims=True), 0.02) ** 3
-
+    """Give (3, channels) in an unbounded conductor, for the scalp EEG and the MEG if present."""
+    (positions, normals, across), falling = geometry.swapaxes(0, 1), partial(_falling, place)
     step = BASELINE / 2 * across
     gradient = (falling(positions + step) - falling(positions - step)) / BASELINE
     magnetic = np.cross(np.where((types == "grad")[:, None], gradient, falling(positions)), normals)

@@ -16,6 +16,6 @@ class HeadModel(NamedTuple):
     shift: float  # m along each axis: scale of the head's unseen displacement
 
 
-OWN = HeadModel((0.006, 0.009, 0.0135, 0.02), 0.005, 2.0, 0.15, 0.3, 0.0, 2.3, 0.0033)
-TEMPLATE = HeadModel((0.01, 0.015, 0.022), 0.055, 0.35, 0.0, 0.12, 0.6, 4.6, 0.007)
+OWN = HeadModel((0.006, 0.009, 0.0135, 0.02), 0.001, 2.0, 0.3, 0.3, 0.0, 2.3, 0.0035)
+TEMPLATE = HeadModel((0.01, 0.015, 0.022), 0.055, 0.35, 0.0, 0.18, 0.55, 4.6, 0.0075)
 VOLUME_RADII = (0.007, 0.011, 0.016)  # m; a folded sheet of cortex fits in a smaller ball

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,13 +13,15 @@ from .candidates import Dictionary
 from .diagnostics import Diagnostics, unexplained
 from .ep_only.solver import EPSolver
 from .frames import Modes
+from .local_error import local_error
 from .model import Model
 from .readout.filters import Filter
 from .readout.maps import Readout
 
 SCALES = np.array([0.08, 0.6])  # σ²: a source's share of each mode's power
 FLOOR = 0.1  # share of the strongest mode's error that every mode has
-LEAST_POWER = 0.5  # of the noise's, in the strongest mode
+MISFIT = 0.6  # the local error's white part, over its part like the neighbours' topographies
+LEAST_POWER = 0.25  # of the noise's, in the strongest mode
 EDGE = 1.3  # times the noise's power, from which another mode holds signal
 
 
@@ -58,9 +61,8 @@ class Solver:
             values - np.linalg.solve(spread + np.eye(n), values[..., None])[..., 0]
         )
         error = signal + FLOOR * signal.max()
-        variances = (
-            model.error * np.outer(error, basis.error) + model.head.local * power[:, None] / n
-        )
+        variances = model.error * np.outer(error, basis.error)
+        variances += MISFIT * model.head.local * power[:, None] / n
         noise = (1 + variances)[:, None] * np.eye(n)
         if prior.background_variance is None:  # it is part of the error's smooth part
             background = (
@@ -78,9 +80,11 @@ class Solver:
         units = noise * modes.units
         frames = list(map(self.frame, modes.values / np.sqrt(noise), units))
         numbers = np.minimum(self._n_frames + np.arange(len(frames)), len(model.lift) - 1)
-        weights = np.ones((len(frames), candidates.nodes.shape[1]), np.float32)
+        weights = np.ones((len(frames), self._belief.shape[1]), np.float32)
         weights[:, : len(self.dictionary.hubs)] = model.lift[numbers][:, self.dictionary.hubs]
-        result = infer(candidates, frames, self._gp, model.schedule, self._belief, weights, mapper)
+        local = partial(local_error, model) if model.head.local else None
+        state = self._gp, model.schedule, self._belief
+        result = infer(candidates, frames, *state, weights, mapper, local)
         self._belief, self._n_frames = result.belief, self._n_frames + len(frames)
         filters = list(mapper(self._readout.filter, frames, result.frames, units))
 

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from ..ep.kernels import alignment
 from ..ep.prior import Prior
 from ..inference.records import Candidates
+from ..sources.blur import sparse_kernel
 from ..sources.graph import cover, cover_straight
 from ..sources.patches import Patches, make_patches, with_singles
 from ..sources.space import Sources
@@ -96,9 +96,7 @@ def make_dictionary(
         currents @ topographies.reshape(-1, gain.shape[2]),
         np.r_[0, np.cumsum(sizes)],
         np.concatenate([family.prior for family in families], dtype=np.float32),
-        sparse.csr_array(
-            (members.data, node_of[members.indices], members.indptr), (len(sizes), len(hubs))
-        ),
+        node_of[members.indices[np.c_[members.indptr[:-1], members.indptr[1:] - 1]]].astype("u4"),
     )
     return Dictionary(candidates, patches, centres, members, currents, normals, kernel, hubs)
 
@@ -191,9 +189,5 @@ def _nodes(
     sums = np.array([np.bincount(node_of, each) for each in (*centres.T, *facing.T)]).T
     places = sums[:, :3] / np.bincount(node_of)[:, None]
     facing = sums[:, 3:] / (np.linalg.norm(sums[:, 3:], axis=1, keepdims=True) + 1e-9)
-    i, j = KDTree(places).query_pairs(REACH * prior.temporal_scale, output_type="ndarray").T
-    gaps, cosines = places[i] - places[j], np.einsum("ij,ij->i", facing[i], facing[j])
-    kernel = np.exp(-np.einsum("ij,ij->i", gaps, gaps) / (2 * prior.temporal_scale**2))
-    kernel, own = kernel * alignment(cosines, prior.isotropy), np.arange(len(places))
-    entries = np.r_[kernel, kernel, np.ones(len(own))], (np.r_[i, j, own], np.r_[j, i, own])
-    return node_of, sparse.csr_array(entries, dtype=np.float32), patches.hubs[examples]
+    kernel = sparse_kernel(places, facing, prior.temporal_scale, prior.isotropy, REACH)
+    return node_of, kernel, patches.hubs[examples]

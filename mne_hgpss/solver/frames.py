@@ -5,16 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
-from scipy.special import digamma
-
-DOF,CLIP,POOL,LO,HI,NORM=2.5,(.25,4),.7,1,4,0
 
 MODES = 4  # kept from a frame
 SPECTRUM_FLOOR = 0.5  # of white noise; a filter's stop band must not look noise-free
 MEMORY = 0.98  # per frame, of what is learned about the noise as a recording goes on
 MAX_ENERGY = 1e5  # in noise variances; beyond it no forward model holds, nor single precision
 USUAL_EDGE = 2.1  # times the noise's power: its strongest mode at a usual bandwidth
-MAX_NOISE = 2.0  # times the covariance's; a bound, or a broad response would pass for noise
+MAX_NOISE = 2.0  # times the covariance's power; a louder frame is taken to hold a response
+MAX_DRIFT = 3.0  # of the noise's scale; a bound, or a broad response would pass for noise
 
 
 class Modes(NamedTuple):
@@ -36,7 +34,7 @@ class Framer:
 
     Their centres lie on multiples of ``hop`` from time zero, which is ``start`` before the first
     sample; both are in samples. ``quiet`` picks the sensor modes that sources reach least, and
-    ``strong`` those that they reach best.
+    ``strong`` those that they reach best. y' ``leak`` y is the leadfield's error in a quiet mode.
     """
 
     def __init__(
@@ -46,12 +44,12 @@ class Framer:
         quiet: np.ndarray,
         learns: bool,
         strong: np.ndarray | None = None,
+        leak: np.ndarray | None = None,
     ) -> None:
-        self.hop, self._quiet, self._learns = hop, quiet, learns
+        self.hop, self._quiet, self._learns, self._leak = hop, quiet, learns, leak
         self.origin = hop * floor(round(start / hop, 4)) - start
         self._strong = quiet if strong is None else strong
         self._spectrum, self._ongoing = np.zeros((2, 1))  # of the quiet modes, and the strong ones
-        self._level = np.zeros(2)  # the weighted sum of the frames' log scales, and of the weights
         self.noise_scales = np.ones(1)  # of the last frames
 
     def centre(self, frame: int) -> float:
@@ -94,8 +92,7 @@ class Framer:
         is often just its Nyquist rate, and says nothing of slow noise.
         """
         length, weights = next_fast_len(2 * tapers.shape[1]), (tapers**2).sum(axis=1) + 1e-30
-        quiet = self._quiet @ pieces
-        power = (abs(rfft(quiet, length)) ** 2).mean(axis=1)
+        power = (abs(rfft(self._quiet @ pieces, length)) ** 2).mean(axis=1)
         # One vote a frame, so that an artefact cannot take over.
         votes = weights @ (power / (power.sum(axis=1, keepdims=True) + 1e-300))
         self._spectrum = self._spectrum * MEMORY ** len(pieces) + votes
@@ -109,9 +106,8 @@ class Framer:
         self._ongoing = self._ongoing * MEMORY ** len(pieces) + calm / level @ power
         ongoing = self._ongoing + self.hop * spectrum  # one frame's worth of the quiet modes'
         spectrum = np.maximum(spectrum, ongoing / (both @ ongoing))
-        spectrum /= (both @ spectrum) ** NORM
         if self._learns:
-            self.noise_scales = self._scales((quiet**2).sum(axis=2) / weights[:, None], weights)
+            self.noise_scales = self._scales(pieces / np.sqrt(weights)[:, None, None])
         # Slow noise must not outrank a fast response, so the modes are sought in whitened time.
         gains = np.maximum(spectrum, SPECTRUM_FLOOR) ** -0.5
         white = irfft(rfft(pieces, length) * gains, length)
@@ -130,16 +126,16 @@ class Framer:
         )
         return limit(Modes(values, np.where(units > 0, units, 1) / np.maximum(weights, 1)))
 
-    def _scales(self, variances: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Read the noise's scale off (frames, quiet modes), half from the stretch as a whole.
-
-        A response leaks into a few of these modes, which a geometric mean hardly feels.
-        """
-        freedom = np.maximum(self.independence * weights, 1) * DOF
-        logs = np.log(variances + 1e-30).mean(axis=1) + np.log(freedom / 2) - digamma(freedom / 2)
-        logs = logs.clip(*np.log(CLIP))
-        self._level = self._level * MEMORY ** len(logs) + [weights @ logs, weights.sum()]
-        return np.clip(np.exp((1 - POOL) * logs + POOL * self._level[0] / self._level[1]), LO, HI)
+    def _scales(self, pieces: np.ndarray) -> np.ndarray:
+        """Give each frame's mean variance in the quiet modes, less what a loud response leaks."""
+        variances = ((self._quiet @ pieces) ** 2).sum(axis=2)
+        scales = variances.mean(axis=1)
+        if self._leak is not None:
+            leaked = np.sum(self._leak @ pieces * pieces, axis=(1, 2))
+            net = scales / (1 + np.maximum(leaked - MAX_NOISE * scales * np.trace(self._leak), 0))
+            # It leaks into a few of them, so it cannot account for their median.
+            scales = np.minimum(np.maximum(net, np.median(variances, axis=1)), scales)
+        return scales.clip(1, MAX_DRIFT)
 
     def counted_once(self, modes: Modes, n_times: int) -> Modes:
         """Allow for samples that these frames hold twice. The tapers see to that here."""

@@ -75,9 +75,9 @@ class Model:
         if self.ep_only:
             return BlockFramer(round(self.hop), self.basis.quiet)
         learns = self.prior.noise_scale is None
-        return Framer(
-            self.hop, first_time * self.sfreq, self.basis.quiet, learns, self.basis.strong
-        )
+        basis = self.basis
+        leak = self.error * np.mean(basis.quiet**2 @ basis.error) * basis.channel_power
+        return Framer(self.hop, first_time * self.sfreq, basis.quiet, learns, basis.strong, leak)
 
 
 def with_defaults(choices: Choices, sfreq: float) -> tuple[Prior, EPOptions]:
@@ -135,7 +135,7 @@ def make_model(
         dictionary = make_dictionary(sources, graph, basis, prior, head.tail - 2 * depth, mapper)
         rate = prior.rate or head.expected / len(dictionary.hubs)
         dictionary.candidates.prior[:] *= rate * len(dictionary.hubs)
-        rivals = make_rivals(sensors, geometry, basis.whitener, deep=sources.kind == "surface")
+        rivals = make_rivals(sensors, geometry, basis.whitener, sources, gain)
         dictionary = with_rivals(dictionary, rivals)
     # On an own cortex the folds pin down part of the shift: a source lands where they face alike.
     normals = sources.normals if on_cortex and not template else None

@@ -9,10 +9,11 @@ from ..inference.records import Candidates
 from ..sensors import far_fields
 from ..sensors.channels import MEG
 from ..sensors.whitening import Sensors
+from ..sources.space import Sources
 from .candidates import Dictionary
 
 # Expected in a frame, all candidates of a kind together.
-EXPECTED = {"eyes": 0.02, "deep": 0.001, "electrode": 0.003}
+EXPECTED = {"eyes": 0.02, "deep": 0.003, "electrode": 0.003}
 OCULAR = 0.88  # correlation with the eyes' topography, from which a pattern of the noise is theirs
 RANK = 14  # most amplitudes that the eyes have
 
@@ -26,9 +27,9 @@ class Rival(NamedTuple):
 
 
 def make_rivals(
-    sensors: Sensors, geometry: np.ndarray, whitener: np.ndarray, deep: bool
+    sensors: Sensors, geometry: np.ndarray, whitener: np.ndarray, sources: Sources, gain: np.ndarray
 ) -> list[Rival]:
-    """List them, with ``deep`` ones only for a source space that has none of its own."""
+    """List them, with deep ones only for a source space that has none of its own."""
     found: list[tuple] = [("eyes", None, far_fields.ocular_fields(geometry, sensors.types))]
     # Where the covariance holds blinks, it knows this person's own topography for them.
     colourer = np.linalg.pinv(sensors.whitener)
@@ -37,10 +38,11 @@ def make_rivals(
         own = axes @ colourer @ colourer.T
         alike = np.sum(own * axes, axis=1) / (np.linalg.norm(own, axis=1) + 1e-300)
         found += [("eyes", None, [each[None]]) for each in own[alike > OCULAR]]
-    places = far_fields.DEEP if deep else ()
-    found += [
-        ("deep", None, far_fields.dipole_fields(geometry, sensors.types, at)) for at in places
-    ]
+    if sources.kind == "surface":
+        cortex = gain, sources.positions, sources.basis
+        found += [
+            ("deep", None, f) for f in far_fields.deep_fields(geometry, sensors.types, *cortex)
+        ]
     # An implanted contact may well be alone in seeing a source.
     found += [
         ("electrode", name, [row[None]])
@@ -67,9 +69,11 @@ def with_rivals(dictionary: Dictionary, rivals: list[Rival]) -> Dictionary:
     sizes = [len(each.topographies) for each in rivals]
     priors = [EXPECTED[kind] / kinds.count(kind) for kind in kinds]
 
+    steps = np.arange(len(rivals), dtype=np.int32)
+
     def beside(matrix: sparse.csr_array) -> sparse.csr_array:
-        rows = np.r_[matrix.indptr, matrix.nnz + 1 + np.arange(len(rivals))]
-        columns = np.r_[matrix.indices, matrix.shape[1] + np.arange(len(rivals))]
+        rows = np.r_[matrix.indptr, matrix.nnz + 1 + steps]
+        columns = np.r_[matrix.indices, matrix.shape[1] + steps]
         return sparse.csr_array(
             (np.pad(matrix.data, (0, len(rivals)), constant_values=1), columns, rows)
         )
@@ -80,11 +84,12 @@ def with_rivals(dictionary: Dictionary, rivals: list[Rival]) -> Dictionary:
             (matrix.data, matrix.indices, np.pad(matrix.indptr, (0, count), "edge")), shape
         )
 
+    nodes = np.arange(len(rivals), dtype=np.uint32) + dictionary.kernel.shape[0]
     candidates = Candidates(
         np.vstack([old.topographies, *(each.topographies for each in rivals)], dtype=np.float32),
         np.r_[old.first, old.first[-1] + np.cumsum(sizes)],
         np.concatenate([old.prior, priors], dtype=np.float32),
-        beside(old.nodes),
+        np.vstack([old.nodes, np.c_[nodes, nodes]]),
     )
     return dictionary._replace(
         candidates=candidates,

@@ -14,12 +14,12 @@ from scipy.special import chndtr
 from ..sources.blur import Blur
 
 RADIUS_SDS = 2.8  # standard deviations that hold 95% of a normal displacement in space
-SCATTER = 0.008  # m along each axis between two people's sources, which is 14 mm in all
-OWN_WAY = 0.2  # what is left of a person's prior for sources that nobody else has
+SCATTER = 0.006  # m along each axis between two people's sources, which is 10 mm in all
+OWN_WAY = 0.05  # what is left of a person's prior for sources that nobody else has
 JITTER = (0.25, 0.5, 0.25)  # how the others' frames spread over a person's
 NEAR = 0.02  # m; prevalence counts the sources centred this near
 SHARED = 8.0  # a source that all of the others have is as likely as this many usual priors
-WITNESSES = 8  # more people do not narrow a shared place further, as their head models err alike
+WITNESSES = 20  # more people do not narrow a shared place further, as their head models err alike
 
 
 def _density(rows: np.ndarray, places: np.ndarray, n_frames: int) -> np.ndarray:

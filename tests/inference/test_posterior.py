@@ -10,7 +10,7 @@ from scipy.stats import multivariate_normal, norm
 
 from mne_hgpss.ep.loop import Schedule
 from mne_hgpss.ep.probit import field_mean
-from mne_hgpss.inference import slots
+from mne_hgpss.inference import sampling, slots
 from mne_hgpss.inference.evidence import score, whiteners
 from mne_hgpss.inference.field import TwoLevelGP
 from mne_hgpss.inference.loop import infer
@@ -31,7 +31,7 @@ def line(count=24, expected=0.3, width=0.06):
         np.vstack([each / np.linalg.norm(each) for each in rows]).astype(np.float32),
         np.r_[0, np.cumsum(sizes)],
         np.full(count, expected / count, np.float32),
-        sparse.csr_array(np.eye(count, dtype=np.float32)),
+        np.arange(count, dtype=np.uint32)[:, None].repeat(2, axis=1),
     )
 
 
@@ -147,7 +147,8 @@ def test_the_chances_are_calibrated_on_draws_from_the_prior():
 def test_the_cavities_are_those_of_the_dense_chain():
     gp, rng, steps = gp_over(line(3), 2.0), np.random.default_rng(0), np.arange(6)
     sites = np.stack([rng.uniform(0, 2, (6, 3)), rng.normal(size=(6, 3))], axis=1)
-    cavities, prior = gp.cavities(gp.start(), sites), 2 * 0.8 ** abs(steps[:, None] - steps)
+    cavities = gp.cavities(gp.start(), sites.astype(np.float32))[0]
+    prior = 2 * 0.8 ** abs(steps[:, None] - steps)
     for frame, node in np.ndindex(6, 3):
         tau, nu = sites[:, :, node].T * (steps != frame)
         covariance = np.linalg.inv(np.linalg.inv(prior) + np.diag(tau))
@@ -157,8 +158,7 @@ def test_the_cavities_are_those_of_the_dense_chain():
 
 def test_a_sure_source_gives_the_gp_the_moments_of_quadrature():
     gp = gp_over(line(), 2.0)
-    cavities, surplus = gp.start()[None].astype(float), np.eye(24)[None, 10]
-    tau, nu = gp.sites(cavities, gp.lifts(cavities), surplus)[0]
+    tau, nu = gp.site(gp.start(), gp.probit(gp.start()), np.eye(24, dtype=np.float32)[10])
     x = np.linspace(-12, 12, 4001)
     tilted = norm.pdf(x, 0, 2**0.5) * norm.cdf((field_mean(0.01, 2.3) + x) / 1.3**0.5)
     mean = np.average(x, weights=tilted)
@@ -210,6 +210,16 @@ def test_a_run_that_is_cut_off_says_so():
     assert whole.converged and whole.trace[-1] < 1e-3
     frozen = fit(candidates, frames, gp, schedule=Schedule(1e-4, 1.0, 1e-3, 20))
     assert not frozen.converged
+
+
+@pytest.mark.parametrize("top", [-5.0, 3.0, 3000.0])
+def test_the_weights_are_a_softmax_with_room_for_no_source(top):
+    rng = np.random.default_rng(0)
+    logs, odds = top - rng.uniform(0, 50, (200, 2)), rng.uniform(0, 0.1, 200).astype(np.float32)
+    exact = softmax(np.r_[0, (logs + np.log(odds.astype(float))[:, None]).ravel()])[1:]
+    weights, chances = sampling.softmax(logs, odds)
+    np.testing.assert_allclose(weights.ravel(), exact, rtol=1e-4)
+    np.testing.assert_allclose(chances, exact.reshape(-1, 2).sum(axis=1), rtol=1e-4)
 
 
 def test_a_shortlist_keeps_the_likely_and_stands_for_the_rest():

@@ -8,7 +8,6 @@ from mne_hgpss import Prior, apply_hgpss_cov, apply_hgpss_inverse, find_sources,
 from mne_hgpss.results.anatomy import Anatomy
 from mne_hgpss.template.head import head_to_mri, read_head
 from tests import lab
-from tests.conftest import known_loss
 
 
 def fit(scene, forward, signal, **options):
@@ -97,10 +96,11 @@ EYES = [(-0.033, 0.08, 0.0), (0.033, 0.08, 0.0)]
     [
         ("eyes", EYES, (0, 0.5, 1)),
         ("eyes", EYES, (1, 0, 0)),
-        pytest.param("deep", [(0.003, -0.002, 0.02)], (0, 0.3, 1), marks=known_loss("too rough")),
+        ("deep", [(0.003, -0.002, 0.02)], (0, 0.3, 1)),
+        ("deep", [(0.02, -0.025, 0.015)], (1, 0.3, 0)),
         ("electrode", None, None),
     ],
-    ids=["blink", "saccade", "brainstem", "electrode"],
+    ids=["blink", "saccade", "brainstem", "cerebellum", "electrode"],
 )
 def test_what_is_not_cortex_is_named_and_stays_in_the_residual(
     scene, full_forward, anatomy, kind, places, moment

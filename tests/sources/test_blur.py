@@ -29,7 +29,8 @@ def test_it_is_close_to_a_gaussian_mean(cloud):
 @pytest.mark.parametrize("isotropy", [0.0, 0.2, 1.0])
 def test_normals_weigh_neighbours_as_the_kernel_does(cloud, isotropy):
     positions, normals = cloud
-    expected = weights(Blur(positions, SHIFT))
+    shifts = cdist(positions, positions) / SHIFT
+    expected = np.exp(-(shifts**2) / 2) * (shifts <= 3.5)
     expected *= isotropy + (1 - isotropy) * (normals @ normals.T) ** 2
     expected /= expected.sum(axis=1, keepdims=True)
     blur = Blur(positions, SHIFT, normals, isotropy)
