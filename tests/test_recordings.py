@@ -11,7 +11,6 @@ from benchmarks.heads import mri_positions
 from benchmarks.real import power, recordings
 from benchmarks.real.localisers import Head, Problem, hgpss
 from mne_hgpss import apply_hgpss_inverse, make_template_forward
-from tests.conftest import known_loss
 
 P300 = 0.25, 0.5  # s
 # MNI mm: mne.fit_dipole on the sensors over each area, with the sample subject's own MRI.

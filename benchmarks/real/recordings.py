@@ -90,7 +90,7 @@ def hand(folder: Path) -> Recording:
     return _recording(evoked, head, (0.038, 0.048), HAND_AREA)
 
 
-def spikes(folder: Path) -> Recording:
+def spikes(folder: Path, window: tuple[float, float] = (-0.2, 0.05)) -> Recording:
     """Load the mean of five interictal spikes from the left temporal lobe, on 72 electrodes."""
     with np.load(folder / "known/spikes.npz") as stored:
         info = mne.create_info(stored["names"].tolist(), float(stored["sfreq"]), "eeg")
@@ -102,7 +102,7 @@ def spikes(folder: Path) -> Recording:
     head = _head(epochs.info, cov)
     anatomy = Anatomy(head.forward)
     lobe = anatomy.positions[np.isin(anatomy.regions, [f"{name}-lh" for name in TEMPORAL_LOBE])]
-    return _recording(epochs.average().crop(-0.2, 0.05), head, (-0.01, 0.01), lobe)
+    return _recording(epochs.average().crop(*window), head, (-0.01, 0.01), lobe)
 
 
 @cache

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._compiled import vectorised
 
-BATCH = 192  # rows of topographies at a time; their whitened copies then stay in the cache
+BATCH = 384  # rows of topographies at a time; their whitened copies then stay in the cache
 
 
 @vectorised
@@ -27,6 +27,21 @@ def whiteners(noise: np.ndarray, power: np.ndarray, others: np.ndarray) -> np.nd
             inverse[i, : i + 1] = row / lower[i, i]
         roots[r] = inverse
     return roots
+
+
+@vectorised
+def _gather(topographies: np.ndarray, first: np.ndarray, chosen: np.ndarray, d: int) -> np.ndarray:
+    """Give these candidates' first rows, then their second ones, and so on."""
+    m = len(chosen)
+    if d == 1 and (np.diff(chosen) == 1).all():
+        return topographies[first[chosen[0]] : first[chosen[0]] + m]
+    batch = np.empty((d * m, topographies.shape[1]), np.float32)
+    for k in range(m):
+        for a in range(d):
+            target, source = batch[a * m + k], topographies[first[chosen[k]] + a]
+            for i in range(len(source)):
+                target[i] = source[i]
+    return batch
 
 
 @vectorised
@@ -96,12 +111,8 @@ def score(
         d, m = sizes[start], 1
         while start + m < len(chosen) and sizes[start + m] == d and m < max(BATCH // d, 64):
             m += 1
-        batch, lower = np.empty((d * m, n), np.float32), np.empty((d + 1, d, m), np.float32)
-        for k in range(m):
-            for a in range(d):
-                target, source = batch[a * m + k], topographies[first[chosen[start + k]] + a]
-                for i in range(n):
-                    target[i] = source[i]
+        batch = _gather(topographies, first, chosen[start : start + m], d)
+        lower = np.empty((d + 1, d, m), np.float32)
         white, fit, volume = stacked @ batch.T, np.zeros((n_scales, m)), np.ones((n_scales, m))
         for r in range(n_modes):
             products = _products(white[r * n : (r + 1) * n], ys[r], d)

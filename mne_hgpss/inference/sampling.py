@@ -58,11 +58,11 @@ def weighted_covariance(
 ) -> np.ndarray:
     """Add up the chosen candidates' U U', each times its variance: equation (8)."""
     shape = (first[chosen + 1] - first[chosen]).sum(), topographies.shape[1]
-    scaled = np.empty(shape)
+    scaled = np.empty(shape, np.float32)
     size = 0
     for k in range(len(chosen)):
         if variances[k] > 1e-7:
-            root = np.sqrt(variances[k])
+            root = np.float32(np.sqrt(variances[k]))
             for row in range(first[chosen[k]], first[chosen[k] + 1]):
                 target, source = scaled[size], topographies[row]
                 for i in range(len(source)):

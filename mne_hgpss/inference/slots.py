@@ -57,11 +57,12 @@ class FrameSites:
 
     def add_error(self, local_error: Callable) -> None:
         """Add the error that depends on where the sources are: H of equation (4)."""
-        local = sum(local_error(s.shortlist, s.counts, s.covariance) for s in self.slots)
-        noise = self.frame.noise + self.frame.power[:, None, None] * local
-        self.frame = self.frame._replace(noise=noise)
-        for slot in self.slots:
-            slot.outdated = np.inf
+        if held := [slot for slot in self.slots if slot.chance > OCCUPIED]:
+            local = sum(local_error(each.shortlist, each.counts, each.covariance) for each in held)
+            noise = self.frame.noise + self.frame.power[:, None, None] * local
+            self.frame = self.frame._replace(noise=noise)
+            for slot in self.slots:
+                slot.outdated = np.inf
 
     def sweep(self, odds: np.ndarray, whole: bool, step: float) -> float:
         """Update each slot under these prior odds, and give the most that a chance has moved."""
@@ -78,7 +79,7 @@ class FrameSites:
         others, frame = [each for each in self.slots if each is not slot], self.frame
         # The number of sources is Poisson: equation (3).
         share = 1 / (len(frame.scales) * (1 + sum(each.chance for each in others)))
-        if rescore := slot.outdated > GRAIN or (whole and bool(others)):
+        if rescore := slot.outdated > (GRAIN / 3 if whole else GRAIN):
             covariance = sum((each.covariance for each in others), np.zeros_like(slot.covariance))
             slot.roots, slot.outdated = whiteners(frame.noise, frame.power, covariance), 0.0
         if whole:
@@ -98,8 +99,9 @@ class FrameSites:
             weights, counts = softmax(slot.log_factors, odds)
             moved = abs(counts - slot.counts).sum()
         slot.counts, slot.chance = counts, counts.sum()
-        site = weighted_covariance(*self.candidates[:2], slot.shortlist, weights @ frame.scales)
-        slot.covariance += step * (site - slot.covariance)
+        if others or whole or slot.chance > OCCUPIED:  # else nothing reads its site yet
+            site = weighted_covariance(*self.candidates[:2], slot.shortlist, weights @ frame.scales)
+            slot.covariance += step * (site - slot.covariance)
         moved = min(float(moved) / 2, 1)
         for each in others:
             each.outdated += moved

@@ -27,7 +27,8 @@ def local_error(
     rows = np.flatnonzero(near > near.max() / 20)
     fields = model.basis.gain[rows] * np.sqrt(near[rows, None, None], dtype=np.float32)
     fields = fields.reshape(-1, len(site))
-    local, own = (fields.T @ fields).astype(float), np.linalg.eigh(site)[1][:, -1]
-    across = np.eye(len(own)) - np.outer(own, own)  # the rest would pass for amplitude
+    # What lies along the site's leading direction would pass for a change of amplitude.
+    local, own = (fields.T @ fields).astype(float), np.linalg.matrix_power(site / np.trace(site), 8)
+    across = np.eye(len(own)) - own / np.trace(own)
     size = model.head.local * np.trace(site) * masses.sum() / counts.sum()
     return across @ local @ across * (size / (np.trace(local) + 1e-30))
