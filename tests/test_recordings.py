@@ -56,9 +56,10 @@ def test_the_mean_spike_has_one_row_and_one_current_in_any_window(data_dir):
     recording, currents = recordings.spikes(data_dir, (-0.2, 0.5)), []
     for window in product((-0.05, -0.1, -0.2), (0, 0.05, 0.5)):
         evoked = recording.evoked.copy().crop(*window)
+        answer = hgpss(replace(recording, evoked=evoked, window=(-0.011, -0.009)))
+        currents.append(answer.amplitude.sum())
         answer = hgpss(replace(recording, evoked=evoked))
         assert len(answer.table) and recording.distances(answer.places)[0] <= 0.01
-        currents.append(answer.amplitude[:, abs(evoked.times + 0.01).argmin()].sum())
     assert min(currents) > 2 / 3 * max(currents)
 
 

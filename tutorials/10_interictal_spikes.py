@@ -30,47 +30,35 @@ with mne.use_log_level("warning"):
     epochs = mne.EpochsArray(1e-6 * stored["spikes_uV"], info, tmin=-2)
     epochs.drop_channels(["Nz", "TP11", "TP12"])  # These are off the template's scalp.
     epochs.filter(1, 40, method="iir").set_eeg_reference(projection=True).apply_baseline(baseline)
-    full = mne.compute_covariance(epochs, tmin=baseline[0], tmax=baseline[1], method="shrunk")
-    diagonal = mne.compute_covariance(epochs, tmin=baseline[0], tmax=baseline[1]).as_diag()
+    noise_cov = mne.compute_covariance(epochs, tmin=baseline[0], tmax=baseline[1], method="shrunk")
 evoked, forward = epochs.average(), make_template_forward(epochs.info)
 spike = evoked.copy().crop(-0.1, 0.05)
 
 # %%
-# A full covariance misses the spike
-# ----------------------------------
-# This baseline holds slow activity with the spike's own topography, and the spike is only about
-# three times that. Whitening by the full covariance suppresses that topography. The map still peaks
-# in the left temporal lobe, but it is faint, and no source is listed.
+# Localise the rising flank
+# -------------------------
+# A spike may have spread by its peak, so read the map 10 ms before it.
 
-faint, posterior = apply_hgpss_inverse(spike, forward, full, return_posterior=True)
-print(find_sources(faint, forward, posterior))
-figure = viz.plot_estimate(faint, forward, posterior, time=-0.01)
-
-# %%
-# A diagonal covariance
-# ---------------------
-# Epilepsy labs often keep only each channel's noise level. The spike is then detected. Read the map
-# on the rising flank, since a spike may have spread by its peak.
-
-stc, posterior = apply_hgpss_inverse(spike, forward, diagonal, return_posterior=True)
+stc, posterior = apply_hgpss_inverse(spike, forward, noise_cov, return_posterior=True)
 print(find_sources(stc, forward, posterior))
 figure = viz.plot_estimate(stc, forward, posterior, time=-0.01)
 
 # %%
-# The current on the flank hardly depends on the window:
+# The current there hardly depends on the window, which may end at the peak:
 
 for window in (-0.05, 0), (-0.1, 0.05), (-0.2, 0.5):
-    stc = apply_hgpss_inverse(evoked.copy().crop(*window), forward, diagonal, verbose=False)
+    stc = apply_hgpss_inverse(evoked.copy().crop(*window), forward, noise_cov, verbose=False)
     current = abs(stc.copy().crop(-0.01, -0.01).data).sum()
     print(f"From {window[0]} to {window[1]} s: {1e9 * current:.0f} nA·m in all, at -10 ms")
 
 # %%
-# What that costs
-# ---------------
-# Ongoing activity is correlated across channels, so it now counts as signal. A stretch of the
-# baseline, without a spike, gets a row too. ``confidence`` then says that a source was active, and
-# not that it belongs to the spike. Keep the window short, and compare with such a stretch.
+# Compare with a stretch that has no spike
+# ----------------------------------------
+# This baseline holds slow activity with the spike's own topography. The full covariance counts that
+# as noise, which lowers the spike's confidence and its current. A diagonal covariance would raise
+# both, but then the baseline gets a row too.
 
 quiet = evoked.copy().crop(-1.2, -0.7)
-stc, posterior = apply_hgpss_inverse(quiet, forward, diagonal, return_posterior=True)
-print(find_sources(stc, forward, posterior))
+for cov in noise_cov, noise_cov.copy().as_diag():
+    stc, posterior = apply_hgpss_inverse(quiet, forward, cov, return_posterior=True, verbose=False)
+    print(find_sources(stc, forward, posterior))

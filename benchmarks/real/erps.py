@@ -14,7 +14,7 @@ import mne
 import numpy as np
 from scipy.spatial import KDTree
 
-from mne_hgpss import Prior, apply_hgpss_group, apply_hgpss_inverse, make_template_forward
+from mne_hgpss import Prior, apply_hgpss_group, apply_hgpss_inverse, make_template_forward, viz
 
 from ..heads import data_path, mri_positions
 from ..tables import OURS, label, print_table
@@ -125,6 +125,14 @@ def score(solve: Callable, study: Study, people: int | None) -> tuple[float, flo
     return np.mean(shares), np.mean(np.less(peaks, NEAR)), grand
 
 
+def draw(study: Study, path: str) -> None:
+    """Save the grand average's estimate in the middle of the window."""
+    grand, forward = mne.grand_average(study.evokeds), study.head.forward
+    stc, posterior = apply_hgpss_inverse(grand, forward, return_posterior=True)
+    time = float(np.mean(study.window))
+    viz.plot_estimate(stc, forward, posterior, time=time, show=False).savefig(path, dpi=100)
+
+
 def main() -> None:
     """Print the comparison or the ablation."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -133,8 +141,11 @@ def main() -> None:
     parser.add_argument("--people", type=int, help="fit only the first so many of each study")
     parser.add_argument("--orientation", choices=ORIENTATIONS, default="fixed", help="the peers'")
     parser.add_argument("--ablation", action="store_true", help="vary ours, in place of the peers")
+    parser.add_argument("--figure", help="only draw the first component's grand average, to a file")
     args = parser.parse_args()
     mne.set_log_level("error")
+    if args.figure:
+        return draw(read_study(args.components[0]), args.figure)
     known = {
         "hgpss": (OURS, alone),
         "group": (f"{OURS}, as a group", together),

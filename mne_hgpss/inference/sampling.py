@@ -20,7 +20,7 @@ def softmax(log_factors: np.ndarray, odds: np.ndarray) -> tuple[np.ndarray, np.n
             power *= power
         weights[k] = power * 60 / max(top - flat[k], 60)
     table, total = weights.reshape(log_factors.shape), np.exp(-top)
-    for s in range(table.shape[1]):
+    for s in range(log_factors.shape[1]):
         for j in range(len(odds)):
             table[j, s] *= odds[j]
             chances[j] += table[j, s]

@@ -11,7 +11,7 @@ ADVICE = {
     "eyes": "The eyes contribute to the signal{when} (confidence {confidence:.2f}). That part is "
     "left out of the estimate, but can hide weaker sources. Reject those trials, or remove blinks "
     "and saccades with mne.preprocessing.ICA or EOGRegression.",
-    "deep": "A far field from below the cortex, such as the brainstem's, the thalamus's or the "
+    "deep": "A far field from below the cortex, such as the brainstem's or the "
     "cerebellum's, contributes to the signal{when} (confidence {confidence:.2f}). It is left out "
     "of the estimate. To localise it, use a volume or mixed source space.",
     "electrode": "Channel {name} has a signal that its neighbours lack{when} (confidence "

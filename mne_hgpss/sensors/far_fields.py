@@ -12,10 +12,9 @@ EYE = np.array([0.032, 0.083, -0.003])
 ORBIT = 0.012  # m by which an eye's dipole may lie off that, with the lids and the head's size
 UNLIKE = 0.3  # the eyes' difference in moment, over their mean
 GAIN_ERROR = 0.2  # of an ocular topography at each channel, where it is steep
-# The medulla, the pons, the midbrain, the thalamus, and the cerebellum's vermis and hemispheres.
-DEEP = 1e-3 * np.array(
-    [(0, -5, -5), (0, 0, 15), (0, -5, 30), (0, 15, 45), *((x, -30, 15) for x in (0, -25, 25))]
-)
+# The medulla, the pons, and the cerebellum's vermis and hemispheres. Nearer the middle of the head,
+# a dipole looks just like broad cortex, and would take a P300.
+DEEP = 1e-3 * np.array([(0, -5, -5), (0, 0, 15), *((x, -30, 15) for x in (0, -25, 25))])
 BASELINE = 0.017  # m, of a planar gradiometer
 
 

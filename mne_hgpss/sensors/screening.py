@@ -105,7 +105,7 @@ def flat_channels(
                 )
         # Of the electrodes that are silent in the covariance alone, only one can be its reference.
         unheard = silent & (found.ranges[rows] > FLAT * typical)
-        if unheard.sum() > 1:
+        if unheard.sum() > 1 and not silent.all():
             flat |= unheard
         elif kind in ELECTRODES and unheard.any():
             logger.info(

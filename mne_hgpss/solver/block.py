@@ -82,7 +82,8 @@ class Solver:
         numbers = np.minimum(self._n_frames + np.arange(len(frames)), len(model.lift) - 1)
         weights = np.ones((len(frames), self._belief.shape[1]), np.float32)
         weights[:, : len(self.dictionary.hubs)] = model.lift[numbers][:, self.dictionary.hubs]
-        local = partial(local_error, model) if model.head.local else None
+        fixed = model.basis.gain.shape[1] == 1  # a free orientation needs no allowance for tilt
+        local = partial(local_error, model) if model.head.local and fixed else None
         state = self._gp, model.schedule, self._belief
         result = infer(candidates, frames, *state, weights, mapper, local)
         self._belief, self._n_frames = result.belief, self._n_frames + len(frames)

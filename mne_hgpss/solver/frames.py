@@ -12,7 +12,6 @@ MEMORY = 0.98  # per frame, of what is learned about the noise as a recording go
 MAX_ENERGY = 1e5  # in noise variances; beyond it no forward model holds, nor single precision
 USUAL_EDGE = 2.1  # times the noise's power: its strongest mode at a usual bandwidth
 MAX_NOISE = 2.0  # times the covariance's power; a louder frame is taken to hold a response
-MAX_DRIFT = 3.0  # of the noise's scale; a bound, or a broad response would pass for noise
 
 
 class Modes(NamedTuple):
@@ -45,8 +44,10 @@ class Framer:
         learns: bool,
         strong: np.ndarray | None = None,
         leak: np.ndarray | None = None,
+        drift: float = MAX_NOISE,
     ) -> None:
         self.hop, self._quiet, self._learns, self._leak = hop, quiet, learns, leak
+        self._drift = drift  # bounds the noise's scale
         self.origin = hop * floor(round(start / hop, 4)) - start
         self._strong = quiet if strong is None else strong
         self._spectrum, self._ongoing = np.zeros((2, 1))  # of the quiet modes, and the strong ones
@@ -135,7 +136,7 @@ class Framer:
             net = scales / (1 + np.maximum(leaked - MAX_NOISE * scales * np.trace(self._leak), 0))
             # It leaks into a few of them, so it cannot account for their median.
             scales = np.minimum(np.maximum(net, np.median(variances, axis=1)), scales)
-        return scales.clip(1, MAX_DRIFT)
+        return scales.clip(1, self._drift)
 
     def counted_once(self, modes: Modes, n_times: int) -> Modes:
         """Allow for samples that these frames hold twice. The tapers see to that here."""

@@ -77,7 +77,8 @@ class Model:
         learns = self.prior.noise_scale is None
         basis = self.basis
         leak = self.error * np.mean(basis.quiet**2 @ basis.error) * basis.channel_power
-        return Framer(self.hop, first_time * self.sfreq, basis.quiet, learns, basis.strong, leak)
+        start = first_time * self.sfreq
+        return Framer(self.hop, start, basis.quiet, learns, basis.strong, leak, self.head.drift)
 
 
 def with_defaults(choices: Choices, sfreq: float) -> tuple[Prior, EPOptions]:
@@ -121,6 +122,8 @@ def make_model(
         anatomies.TEMPLATE if template else anatomies.OWN,
         sources.kind in ("surface", "mixed"),
     )
+    if prior.forward_error == 0:
+        head = head._replace(local=0.0)
     if not on_cortex and (choices.prior or Prior()).patch_radii is None:
         prior = replace(prior, patch_radii=VOLUME_RADII)
     # Only the paper's model weights its background by depth.

@@ -18,7 +18,7 @@ SCATTER = 0.006  # m along each axis between two people's sources, which is 10 m
 OWN_WAY = 0.05  # what is left of a person's prior for sources that nobody else has
 JITTER = (0.25, 0.5, 0.25)  # how the others' frames spread over a person's
 NEAR = 0.02  # m; prevalence counts the sources centred this near
-SHARED = 8.0  # a source that all of the others have is as likely as this many usual priors
+SHARED = 4.0  # a source that all of the others have is as likely as this many usual priors
 WITNESSES = 20  # more people do not narrow a shared place further, as their head models err alike
 
 
