@@ -13,7 +13,7 @@ from ..sources.space import Sources
 from .candidates import Dictionary
 
 # Expected in a frame, all candidates of a kind together.
-EXPECTED = {"eyes": 0.005, "deep": 0.003, "electrode": 0.003}
+EXPECTED = {"eyes": 0.01, "deep": 0.003, "electrode": 0.003}
 OCULAR = 0.88  # correlation with the eyes' topography, from which a pattern of the noise is theirs
 RANK = 14  # most amplitudes that the eyes have
 
