@@ -20,7 +20,7 @@ from .readout.maps import Readout
 
 SCALES = np.array([0.08, 0.6])  # σ²: a source's share of each mode's power
 FLOOR = 0.1  # share of the strongest mode's error that every mode has
-MISFIT = 0.5  # the local error's white part, over its part like the neighbours' topographies
+MISFIT = 0.6  # the local error's white part, over its part like the neighbours' topographies
 LEAST_POWER = 0.25  # of the noise's, in the strongest mode
 EDGE = 1.3  # times the noise's power, from which another mode holds signal
 
