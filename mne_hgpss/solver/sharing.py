@@ -19,6 +19,7 @@ OWN_WAY = 0.05  # what is left of a person's prior for sources that nobody else 
 JITTER = (0.25, 0.5, 0.25)  # how the others' frames spread over a person's
 NEAR = 0.02  # m; prevalence counts the sources centred this near
 SHARED = 4.0  # a source that all of the others have is as likely as this many usual priors
+QUORUM = 5  # others; fewer are tempered, as one person's wrong head must not move another's source
 WITNESSES = 20  # more people do not narrow a shared place further, as their head models err alike
 
 
@@ -50,7 +51,7 @@ def priors(found: Sequence[np.ndarray], places: np.ndarray, n_frames: int) -> It
         likelihood = np.exp(log_likelihood * min(WITNESSES / n_others, 1))
         centres = likelihood * wide.transposed(density / wide(likelihood))
         lift = OWN_WAY + narrow.transposed(centres).T / len(found) * SHARED
-        yield lift.astype(np.float32)
+        yield (lift ** min(n_others / QUORUM, 1)).astype(np.float32)
 
 
 def presence(rows: np.ndarray, places: np.ndarray, n_frames: int) -> np.ndarray:

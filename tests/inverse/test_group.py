@@ -66,6 +66,12 @@ def test_a_group_of_one_is_that_person_alone(evokeds, scene, operator):
     lab.assert_same(group.residuals[0], residual, 1e-5)
 
 
+def test_one_other_person_hardly_moves_an_estimate(evokeds, scene, operator):
+    pair = apply_hgpss_group(evokeds[:2], scene.forward, scene.cov)
+    alone = operator.apply(evokeds[0]).data
+    assert 0 < np.linalg.norm(pair.stcs[0].data - alone) < 0.1 * np.linalg.norm(alone)
+
+
 def test_people_differ_in_channels_bads_nave_and_sensors(evokeds, scene, meeg_scene):
     fewer, broken = evokeds[0].copy().pick(evokeds[0].ch_names[::-2]), evokeds[1].copy()
     broken.data[3], broken.info["bads"] = np.nan, [broken.ch_names[3]]
