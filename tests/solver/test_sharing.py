@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mne_hgpss.solver.sharing import OWN_WAY, SHARED, priors
+from mne_hgpss.solver.sharing import OWN_WAY, QUORUM, SHARED, priors
 
 PLACES = np.stack(np.meshgrid(*3 * [np.arange(-0.06, 0.061, 0.006)]), -1).reshape(-1, 3)
 
@@ -13,8 +13,8 @@ def person(*place, frame=1):
 
 
 def test_nobody_vouches_for_themselves():
-    found = [person(0, 0, 0), np.zeros((0, 6)), np.zeros((0, 6))]
-    own, other, _ = priors(found, PLACES, 5)
+    found = [person(0, 0, 0), *QUORUM * [np.zeros((0, 6))]]
+    own, other, *_ = priors(found, PLACES, 5)
     np.testing.assert_allclose(own, OWN_WAY)
     assert other[1].max() > 5
     np.testing.assert_allclose(other[3:], OWN_WAY)
