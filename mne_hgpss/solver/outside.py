@@ -68,15 +68,10 @@ def with_rivals(dictionary: Dictionary, rivals: list[Rival]) -> Dictionary:
     old, kinds = dictionary.candidates, [each.kind for each in rivals]
     sizes = [len(each.topographies) for each in rivals]
     priors = [EXPECTED[kind] / kinds.count(kind) for kind in kinds]
-
-    steps = np.arange(len(rivals), dtype=np.int32)
-
-    def beside(matrix: sparse.csr_array) -> sparse.csr_array:
-        rows = np.r_[matrix.indptr, matrix.nnz + 1 + steps]
-        columns = np.r_[matrix.indices, matrix.shape[1] + steps]
-        return sparse.csr_array(
-            (np.pad(matrix.data, (0, len(rivals)), constant_values=1), columns, rows)
-        )
+    kernel, steps = dictionary.kernel, np.arange(len(rivals), dtype=np.int32)
+    nodes = kernel.shape[0] + steps
+    entries = np.pad(kernel.data, (0, len(rivals)), constant_values=1)
+    places = np.r_[kernel.indices, nodes], np.r_[kernel.indptr, kernel.nnz + 1 + steps]
 
     def above(matrix: sparse.csr_array, count: int) -> sparse.csr_array:
         shape = matrix.shape[0] + count, matrix.shape[1]
@@ -84,17 +79,16 @@ def with_rivals(dictionary: Dictionary, rivals: list[Rival]) -> Dictionary:
             (matrix.data, matrix.indices, np.pad(matrix.indptr, (0, count), "edge")), shape
         )
 
-    nodes = np.arange(len(rivals), dtype=np.uint32) + dictionary.kernel.shape[0]
     candidates = Candidates(
         np.vstack([old.topographies, *(each.topographies for each in rivals)], dtype=np.float32),
         np.r_[old.first, old.first[-1] + np.cumsum(sizes)],
         np.concatenate([old.prior, priors], dtype=np.float32),
-        np.vstack([old.nodes, np.c_[nodes, nodes]]),
+        np.vstack([old.nodes, np.c_[nodes, nodes].astype(np.uint32)]),
     )
     return dictionary._replace(
         candidates=candidates,
         members=above(dictionary.members, len(rivals)),
         currents=above(dictionary.currents, sum(sizes)),
-        kernel=beside(dictionary.kernel),
+        kernel=sparse.csr_array((entries, *places)),
         rivals=tuple(each[:2] for each in rivals),
     )
