@@ -22,8 +22,7 @@ SOLVERS = ("hgpss", *PEERS)
 CONDITIONS = ("exact", "rough")
 ABLATIONS: dict[str, dict] = {
     "Defaults": {},
-    "Without both GPs": {"prior": Prior(spatial_variance=0, temporal_variance=0)},
-    "Without the temporal GP": {"prior": Prior(temporal_variance=0)},
+    "Without the GP": {"prior": Prior(temporal_variance=0)},
     "`isotropy=1`": {"prior": Prior(isotropy=1)},
     "Without mirrored pairs": {"prior": Prior(symmetry=0)},
     "Without patches": {"prior": Prior(patch_radii=())},

@@ -31,6 +31,7 @@ from mne_hgpss.inference import evidence, slots
 
 from . import heads
 from .real.erps import read_study
+from .real.silence import FILES, sham, with_response
 from .scenes import KINDS, NAVE, Scene, make_noise, make_scene
 from .solvers import PEERS, hgpss
 from .tables import print_table
@@ -82,6 +83,17 @@ def beside_peers(peers: Sequence[str] = TIMED_PEERS, kinds: Sequence[str] = tupl
                 "peak MB": peak,
             }
     print_table("5,000 sources, 120 samples", rows)
+
+
+def with_trials(count: int = 100) -> None:
+    """Fit an average of 64 channels with its trials, and without them."""
+    recording = sham(FILES[0], count, 0)
+    trials = with_response(recording, 0)[0]
+    work = partial(apply_hgpss_inverse, trials.average(), recording.forward, recording.noise_cov)
+    with threadpool_limits(1):
+        times = {"without": seconds(work, 3), "with": seconds(partial(work, trials=trials), 3)}
+    rows = {k: {"seconds": t, "× without": t / times["without"]} for k, t in times.items()}
+    print_table(f"{len(trials)} trials", rows)
 
 
 def threads() -> None:
@@ -159,7 +171,8 @@ def many_epochs() -> None:
 def inner_loop() -> None:
     """Set the scoring of candidates, as a fit calls it, beside a large matrix product.
 
-    Only the product that whitens the candidates counts as work, so the share is a lower bound.
+    Only the triangular product that whitens the candidates counts as work, so the share is a
+    lower bound.
     """
     spent = np.zeros(2)  # operations and seconds
 
@@ -167,7 +180,7 @@ def inner_loop() -> None:
         (_, first, chosen, roots), start = arguments[:4], time.perf_counter()
         result = evidence.score(*arguments)
         spent[1] += time.perf_counter() - start
-        spent[0] += 2.0 * roots.size * np.sum(first[chosen + 1] - first[chosen])
+        spent[0] += 1.0 * roots.size * np.sum(first[chosen + 1] - first[chosen])
         return result
 
     square = np.ones((1500, 1500), np.float32)
@@ -248,7 +261,17 @@ def stream(minutes: float = 10) -> None:
 
 PARTS = {
     part.__name__: part
-    for part in (beside_peers, threads, scaling, group, many_epochs, inner_loop, first_call, stream)
+    for part in (
+        beside_peers,
+        with_trials,
+        threads,
+        scaling,
+        group,
+        many_epochs,
+        inner_loop,
+        first_call,
+        stream,
+    )
 }
 
 

@@ -130,6 +130,24 @@ def test_background_eeg_raises_few_alarms_without_a_covariance(task):
     assert alarms <= 2
 
 
+@pytest.mark.parametrize("filtered", [True, False], ids=["1 to 30 Hz", "unfiltered"])
+def test_sham_events_in_real_eeg_get_no_sure_row_from_their_trials(data_dir, task, filtered):
+    raw = task
+    if not filtered:  # with its drift, its blinks and its line noise
+        raw = mne.io.read_raw_eeglab(data_dir / "eeglab/eeglab_data.set", preload=True)
+        raw.drop_channels(["EOG1", "EOG2"]).set_eeg_reference(projection=True)
+    rng, forward, highest = np.random.default_rng(2), make_template_forward(raw.info), []
+    for count in (8, 15, 30, 60, 120) * 2:
+        onsets = np.sort(rng.choice(np.arange(100, raw.n_times - 100, 90), count, replace=False))
+        epochs = mne.Epochs(raw, np.c_[onsets, 0 * onsets, np.ones_like(onsets)], preload=True)
+        posterior = apply_hgpss_inverse(
+            epochs.average(), forward, trials=epochs, return_posterior=True
+        )[1]
+        assert posterior.prior.temporal_variance > 0
+        highest.append(max((each["confidence"] for each in posterior.sightings), default=0))
+    assert max(highest) < 0.9 and np.mean(np.greater(highest, 0.5)) <= 0.2
+
+
 @pytest.fixture(scope="module")
 def sample_meg(data_dir):
     averages = mne.read_evokeds(data_dir / "sample/audvis-ave.fif.gz", baseline=(None, 0))

@@ -59,21 +59,29 @@ evoked = epochs.average()
 # %%
 # Localise
 # --------
+# The trials show how noisy the average is, so pass them too.
+#
 # The largest response is the P300. With 30 channels, so widespread a response is detected but
 # poorly localised. ``confidence`` is the posterior probability that a source exists, and ``radius``
 # its 95% credible radius under the model. Blinks were left in, so be wary of sources just behind
 # the eyes.
 
 stc, residual, posterior = apply_hgpss_inverse(
-    evoked, forward, noise_cov, return_residual=True, return_posterior=True
+    evoked, forward, noise_cov, trials=epochs, return_residual=True, return_posterior=True
 )
 print(viz.find_sources(stc, forward, posterior))
 figure = viz.plot_estimate(stc, forward, posterior, time=0.38)
 
 # %%
+# The visual N1 comes before it. It is hardly larger than the noise, and is found only with the
+# trials.
+
+figure = viz.plot_estimate(stc.copy().crop(0.05, 0.17), forward, posterior, time=0.15)
+
+# %%
 # Check the fit
 # -------------
-# Whatever exceeds the noise in the residual was not localised. Here the visual N1 is too weak to be
-# detected. A latency without a listed source may still have activity.
+# Whatever exceeds the noise in the residual was not localised. A latency without a listed source
+# may still have activity.
 
 figure = viz.plot_fit(evoked, residual, noise_cov)

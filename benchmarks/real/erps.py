@@ -37,7 +37,7 @@ PEER_SETTINGS = {"eLORETA": "SNR 3", "MxNE": "alpha 30"}
 ABLATIONS = {
     "Defaults": Prior(),
     "Without mirrored pairs": Prior(symmetry=0),
-    "Without both GPs": Prior(spatial_variance=0, temporal_variance=0),
+    "Without the GP": Prior(temporal_variance=0),
     "Without the leadfield's error": Prior(forward_error=0),
 }
 TITLES = (

@@ -1,9 +1,9 @@
-"""False alarms on real EEG, averaged about sham events that evoke nothing.
+"""False alarms on real EEG, averaged about sham events, and the weak responses found in it.
 
 Run as ``python -m benchmarks.real.silence``; prints Markdown tables. Each recording is one of
-three files of two people with new events, read as ``mne-hgpss localize`` reads it. The last column
-fits the confidence's ``SLOPE``: the largest, up to 1, at which at most one recording in ten passes
-0.5 and one in twenty passes 0.9. The shares are at the present slope.
+three files of two people with new events, read as ``mne-hgpss localize`` reads it. It is fitted as
+it is, and with a weak response added to every trial. That goes through the solver's own template
+forward, so only the difference between the rows means much.
 """
 
 import argparse
@@ -15,19 +15,21 @@ from typing import Any
 
 import mne
 import numpy as np
-from scipy.special import logit
 
 from mne_hgpss import apply_hgpss_inverse, find_sources
-from mne_hgpss.solver.readout import detections
 from mne_hgpss.study import read_recording
 
-from ..heads import data_path
+from ..heads import data_path, mri_positions
 from ..tables import print_table
 
 FILES = "rest/S003R01.edf", "eeglab/eeglab_data.set", "rest/S003R02.edf"
 COUNTS = 30, 100
 LEVELS = 0.25, 0.5, 0.9
-ALLOWED = {0.5: 10, 0.9: 20}  # One recording in so many may pass this confidence.
+WAYS = "Trials", "Baseline covariance", "The average alone"
+SNR_DB = 1  # whitened power a channel, at the average's peak
+RADIUS, MATCH = 0.01, 0.035  # m: of the patch, and within which a row has found it
+PEAKS, WIDTH = (0.1, 0.35), 0.04  # s
+SHAPE = 4  # of the gamma law of the trials' strengths, which then vary by half
 MARGIN = 1.0  # s without events, at each end of a file
 
 
@@ -47,49 +49,61 @@ def sham(name: str, count: int, seed: int) -> Any:
         return read_recording(path, "sham")
 
 
-def highest(recording: Any, noise_cov: mne.Covariance | None) -> float:
-    """Give the confidence of the surest row, or 0 for an empty table."""
-    forward = recording.forward
+def with_response(recording: Any, seed: int) -> tuple[mne.BaseEpochs, np.ndarray]:
+    """Add a patch's response to the trials, in varying strength. Also give its place in MNI."""
+    forward, trials, rng = recording.forward, recording.trials.copy(), np.random.default_rng(seed)
+    fixed = mne.convert_forward_solution(forward, force_fixed=True)
+    gain = fixed["sol"]["data"][[fixed.ch_names.index(name) for name in trials.ch_names]]
+    gain, positions = gain - gain.mean(axis=0), mri_positions(forward)
+    strength = np.linalg.norm(gain, axis=0)
+    centre = positions[rng.choice(np.flatnonzero(strength > np.median(strength)))]
+    field = gain @ (np.linalg.norm(positions - centre, axis=1) < RADIUS)
+    whitener = mne.cov.compute_whitener(recording.noise_cov, trials.info, pca=True)[0]
+    size = np.sqrt(10 ** (SNR_DB / 10) / len(trials) / np.mean((whitener @ field) ** 2))
+    course = np.exp(-(((trials.times - rng.uniform(*PEAKS)) / WIDTH) ** 2) / 2)
+    varying = rng.gamma(SHAPE, 1 / SHAPE, (len(trials), 1, 1))
+    trials.get_data(copy=False)[:] += size * varying * np.outer(field, course)
+    return trials, centre
+
+
+def highest(recording: Any, trials: mne.BaseEpochs, way: str, near: np.ndarray | None) -> float:
+    """Give the confidence of the surest row, of all or of those ``near`` a place; 0 if none."""
     stc, posterior = apply_hgpss_inverse(
-        recording.evoked, forward, noise_cov, return_posterior=True
+        trials.average(),
+        recording.forward,
+        None if way == "The average alone" else recording.noise_cov,
+        trials=trials if way == "Trials" else None,
+        return_posterior=True,
     )
-    table = find_sources(stc, forward, posterior, min_probability=min(LEVELS))
-    return max((row.confidence for row in table), default=0.0)
+    table = find_sources(stc, recording.forward, posterior, min_probability=min(LEVELS))
+    rows = [row for row in table if near is None or np.linalg.norm(row.position - near) < MATCH]
+    return max((row.confidence for row in rows), default=0.0)
 
 
-def largest_slope(confidences: np.ndarray) -> float:
-    """Give the largest slope, in hundredths, that keeps the alarms within ``ALLOWED``."""
-    pivot = logit(detections.PIVOT)
-    excess = np.sort(logit(confidences) - pivot)[::-1] / detections.SLOPE
-    slope = 1.0
-    for level, one_in in ALLOWED.items():
-        if (first_too_many := excess[len(excess) // one_in]) > 0:
-            slope = min(slope, (logit(level) - pivot) / first_too_many)
-    return np.floor(100 * slope) / 100
-
-
-def score(confidences: np.ndarray) -> dict[str, float]:
-    """Summarise the surest row of each recording."""
-    shares = {f"a row at {level}": np.mean(confidences >= level) for level in LEVELS}
-    return {"recordings": len(confidences), **shares, "largest slope": largest_slope(confidences)}
+def shares(found: dict[str, list[float]]) -> dict[str, dict[str, float]]:
+    """Give each way's share of the recordings that reach each confidence."""
+    return {
+        way: {f"at {level}": np.mean(np.greater_equal(own, level)) for level in LEVELS}
+        for way, own in found.items()
+    }
 
 
 def main() -> None:
-    """Print the shares of the recordings with an alarm."""
+    """Print the shares of the recordings with an alarm, and of the responses that are found."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--recordings", type=int, default=72)
+    parser.add_argument("--recordings", type=int, default=36)
     args = parser.parse_args()
     mne.set_log_level("error")
-    plan, found = list(islice(cycle(product(COUNTS, FILES)), args.recordings)), []
-    for seed, (count, name) in enumerate(plan):
+    alarms: dict[str, list[float]] = {way: [] for way in WAYS}
+    found: dict[str, list[float]] = {way: [] for way in WAYS}
+    for seed, (count, name) in enumerate(islice(cycle(product(COUNTS, FILES)), args.recordings)):
         recording = sham(name, count, seed)
-        found.append([highest(recording, cov) for cov in (recording.noise_cov, None)])
-    counts, rows = np.array([count for count, _ in plan]), {}
-    for name, column in zip(("Baseline covariance", "None"), np.transpose(found), strict=True):
-        rows[name] = score(column)
-        rows |= {f"{name}, {n} events": score(column[counts == n]) for n in np.unique(counts)}
-    print_table(f"Sham events, at a slope of {detections.SLOPE}", rows, digits=3)
-    print(f"SLOPE = {min(largest_slope(column) for column in np.transpose(found))} serves both.")
+        trials, centre = with_response(recording, seed)
+        for way in WAYS:
+            alarms[way].append(highest(recording, recording.trials, way, near=None))
+            found[way].append(highest(recording, trials, way, near=centre))
+    print_table(f"Sham events: share of {args.recordings} recordings with a row", shares(alarms))
+    print_table(f"A response of {SNR_DB} dB: share that is found", shares(found))
 
 
 if __name__ == "__main__":

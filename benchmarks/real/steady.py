@@ -24,6 +24,7 @@ from . import erps, recordings
 from .localisers import LOCALISERS, Answer, Head, Problem, hgpss
 
 SURE, SAME_PLACE = 0.9, 0.02  # confidence, and m
+LAGS = 0.016, 0.032  # s; frames are 0.05 s apart
 Case = tuple[Problem, mne.Epochs | None]  # a response, and its trials if they are at hand
 
 
@@ -101,6 +102,16 @@ def kept(one: Answer, other: Answer) -> list[bool]:
     ]
 
 
+def shifted(solve: Callable, problem: Problem) -> float:
+    """Give the least correlation when the same samples have later times."""
+    maps = [solve(problem).amplitude]
+    for lag in LAGS:
+        evoked = problem.evoked.copy().shift_time(lag)
+        window = (problem.window[0] + lag, problem.window[1] + lag)
+        maps.append(solve(replace(problem, evoked=evoked, window=window)).amplitude)
+    return np.nan_to_num(np.corrcoef(maps)).min()
+
+
 def score(solve: Callable, cases: list[str]) -> tuple[dict, dict]:
     """Give the summary, and the least correlation under each change."""
     alike: dict[str, list[float]] = {}
@@ -117,6 +128,7 @@ def score(solve: Callable, cases: list[str]) -> tuple[dict, dict]:
     summary = {"mean r": every.mean(), "least r": every.min()}
     if rows:
         summary |= {"sure rows": len(rows), "kept": np.mean(rows)}
+    summary["frames elsewhere"] = min(shifted(solve, changed(case)[0]) for case in cases)
     return summary, {name: min(values) for name, values in alike.items()}
 
 

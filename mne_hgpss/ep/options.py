@@ -16,14 +16,14 @@ class EPOptions(Settings):
     ----------
     damping : float | None
         The fraction of each update that is applied at first (the paper's η). For "auto", it damps
-        only the Gaussian process's updates.
+        only the messages between frames.
     decay : float | None
         The factor by which updates shrink at each iteration (ξ). For "auto", they shrink only after
         an iteration that changed more than the one before.
     tolerance : float | None
         EP has converged when an undamped update would change the posterior mean by less than this
         fraction of its norm. For "auto", when the largest change in any source's posterior, as a
-        total variation distance divided by ``damping``, is below it.
+        total variation distance, is below it.
     max_iter : int | None
         The most iterations, after which EP stops with a warning.
     start_length : int | None

@@ -23,19 +23,22 @@ class Prior(Settings):
         Prior probability that a coefficient is active. For the default method on recordings, the
         expected number of sources in a frame, divided by the number of the GP's nodes.
     spatial_variance : float | None
-        Variance of the GP that is drawn anew at every step (αΣ). Zero turns it off.
+        Variance of the GP that is drawn anew at every step (αΣ). Zero turns it off. For the
+        default method on recordings it only shortens a source's life; patches give the extent.
     spatial_scale : float | None
         Its length scale (ℓΣ). For the default method on recordings, the spacing of the GP's nodes.
     temporal_variance : float | None
         Variance of the GP that persists over time. With ``memory=1`` it is the variance of
-        the first step and of each later increment (αW). Zero turns it off.
+        the first step and of each later increment (αW). Zero turns it off. For the default
+        method on recordings, it and ``memory`` set the chance that a source lasts another frame.
     temporal_scale : float | None
-        Its length scale (ℓW).
+        Its length scale (ℓW). On recordings, it sets how far a source moves in a frame.
     memory : float | None
         Correlation of that GP from one step or frame to the next (ρ), from 0 to 1.
     isotropy : float | None
         The GPs' correlation between two perpendicular dipoles at one location (c). At 0 only
-        collinear components covary, as in the paper; at 1 orientation is ignored.
+        collinear components covary, as in the paper; at 1 orientation is ignored. For the default
+        method on a template it shapes only the probability map.
     patch_radii : sequence of float | None
         Recordings only. Radii of the candidate patches. Single dipoles are candidates too, except
         on a template cortex with the default method. Empty gives single dipoles alone.
@@ -47,7 +50,7 @@ class Prior(Settings):
         Recordings only. Power of the error in a topography that is independent between channels,
         relative to the topography's (ε). It must be 0 or None with ``method="ep"``.
     noise_scale : float | None
-        Recordings only. Noise power relative to ``noise_cov / nave``.
+        Recordings only. Noise power relative to ``noise_cov / nave``, or to what the trials show.
     background_variance : float | None
         Variance of the weak, distributed activity at every coefficient; on recordings, in (A·m)².
         Zero turns it off.

@@ -49,8 +49,10 @@ class Response:
         Every choice that was made, as sentences in the order of processing.
     versus : mne.Evoked | None
         The response to compare it with, on the same channels and times.
-    halves : tuple of list of mne.Evoked
-        The averages of the odd and of the even trials, each by condition. Empty without trials.
+    trials : mne.Epochs | None
+        Those of ``evoked``. None for a file of averages.
+    versus_trials : mne.Epochs | None
+        Likewise, those of ``versus``.
     """
 
     evoked: mne.Evoked
@@ -59,12 +61,28 @@ class Response:
     subjects_dir: Path | None
     notes: list[Note]
     versus: mne.Evoked | None = None
-    halves: tuple[list[mne.Evoked], ...] = ()
+    trials: mne.BaseEpochs | None = None
+    versus_trials: mne.BaseEpochs | None = None
 
     @property
     def evokeds(self) -> list[mne.Evoked]:
         """The one or two conditions."""
         return [each for each in (self.evoked, self.versus) if each is not None]
+
+    @property
+    def epochs(self) -> list[mne.BaseEpochs]:
+        """The trials of each condition, if there are any."""
+        return [each for each in (self.trials, self.versus_trials) if each is not None]
+
+    @property
+    def halves(self) -> tuple[list[mne.Evoked], ...]:
+        """The averages of the odd and of the even trials, each by condition."""
+        return tuple([each.average("all") for each in half] for half in self.split())
+
+    def split(self) -> list[list[mne.BaseEpochs]]:
+        """Give the odd and the even trials, each by condition."""
+        several = self.epochs and min(map(len, self.epochs)) > 1
+        return [[each[first::2] for each in self.epochs] for first in (0, 1) if several]
 
 
 def load_recording(
@@ -101,12 +119,12 @@ def load_recording(
                     check_eyes(evokeds[-1], courses, forward, notes)
             evoked, *others = evokeds
             versus = _checked_against(evoked, others[0]) if others else None
-            halves = _halves(trials, evoked.times)
-    if noise_cov is None and not averaging.has_baseline(evoked):
+            epochs = _kept_trials(trials, evoked.times, notes)
+    if noise_cov is None and not epochs and not averaging.has_baseline(evoked):
         notes.append(
             "The window has no baseline to estimate the noise from: give --baseline or --cov."
         )
-    return Response(evoked, noise_cov, forward, subjects_dir, as_notes(notes), versus, halves)
+    return Response(evoked, noise_cov, forward, subjects_dir, as_notes(notes), versus, *epochs)
 
 
 @contextmanager
@@ -229,13 +247,25 @@ def _average(
     return evoked
 
 
-def _halves(trials: list[Instance], times: np.ndarray) -> tuple[list[mne.Evoked], ...]:
-    if not all(isinstance(each, mne.BaseEpochs) and len(each) > 1 for each in trials):
-        return ()
-    return tuple(
-        [each[first::2].average("all").crop(times[0], times[-1]) for each in trials]
-        for first in (0, 1)
-    )
+def _kept_trials(
+    trials: list[Instance], times: np.ndarray, notes: list[str]
+) -> list[mne.BaseEpochs]:
+    """Crop the trials to the window, if every condition has them."""
+    if not all(isinstance(each, mne.BaseEpochs) for each in trials):
+        return []
+    epochs = [each.crop(times[0], times[-1]) for each in trials]
+    if trials_argument(epochs) is not None:
+        notes.append("The noise of each frequency band and time is measured on the trials.")
+    return epochs
+
+
+def trials_argument(epochs: list[mne.BaseEpochs]) -> mne.BaseEpochs | list[mne.BaseEpochs] | None:
+    """Give the conditions' trials as ``trials=`` takes them, if each has several that differ."""
+    for each in epochs:
+        data = each.get_data(copy=False)
+        if all(np.array_equal(data[0], other) for other in data[1:]):
+            return None
+    return epochs[0] if len(epochs) == 1 else epochs or None
 
 
 def _noise(
@@ -253,5 +283,5 @@ def _noise(
     source = "the average itself" if noise_cov is None else "the trials' baseline"
     if settings.baseline is not None:
         source = "the time from {:g} to {:g} s".format(*settings.baseline)
-    notes.append(f"The noise is estimated from {source}.")
+    notes.append(f"The noise covariance is estimated from {source}.")
     return noise_cov

@@ -5,90 +5,109 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compiled import vectorised
 from ..ep.loop import Schedule
-from .field import TwoLevelGP
+from .chain import Chain, Message
 from .records import Candidates, Frame, FramePosterior
 from .sampling import draw
-from .slots import FrameSites
+from .slots import FrameSites, LocalError
+from .transitions import Transitions
 
 LEAST_STEP = 0.3  # to which swings may shrink the updates
-SAMPLE = 1500  # at most, of the candidates, on which a slot starts
+SAMPLED = 0.1  # share of the candidates on which a slot starts
+LEAST_SAMPLE = 300
+FIRST_FULL_PASS = 1  # the iteration at which every frame first weighs all candidates
 
 
 class Inference(NamedTuple):
     """A block's result."""
 
     frames: list[FramePosterior]
-    belief: np.ndarray  # the GP's mean and variance at the frame that follows
+    message: Message | None  # to the frame that follows
     trace: list[float]  # the most that any source's chances moved, at each iteration
     converged: bool
 
 
-@vectorised
-def _odds(prior: np.ndarray, nodes: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    """Multiply the prior by the geometric mean of its two nodes' factors."""
-    odds, roots = np.empty_like(prior), np.sqrt(factors)
-    for j in range(len(prior)):
-        odds[j] = prior[j] * roots[nodes[j, 0]] * roots[nodes[j, 1]]
-    return odds
+class _Progress:
+    """One frame's way to rest: sweeps over shortlists, and then one over all candidates."""
 
+    def __init__(self, sites: FrameSites, schedule: Schedule) -> None:
+        self.sites = sites
+        self.at_rest = False
+        self._schedule = schedule
+        self._whole = False
+        self._step = 1.0
+        self._change = np.inf
 
-@vectorised
-def _surplus(counts: np.ndarray, odds: np.ndarray, nodes: np.ndarray, n_nodes: int) -> np.ndarray:
-    """Give each node's expected count, less its share of the frame's by the odds."""
-    surplus, share = np.zeros(n_nodes, np.float32), counts.sum() / odds.sum()
-    for j in range(len(odds)):
-        surplus[nodes[j, 0]] += counts[j] - share * odds[j]
-        if nodes[j, 1] != nodes[j, 0]:
-            surplus[nodes[j, 1]] += counts[j] - share * odds[j]
-    return surplus
+    def advance(self, whole: bool) -> float:
+        """Update each slot once, and give the most that one has moved."""
+        whole = whole or self._whole
+        change = self.sites.sweep(whole=whole, step=self._step)
+        if not whole and change > self._change:  # it swings
+            self._step = max(self._step * self._schedule.decay, LEAST_STEP)
+        settled = change < self._schedule.tolerance
+        self.at_rest = settled and whole
+        self._whole = settled
+        self._change = change
+        return change
+
+    def listen(self, lifts: np.ndarray, step: float) -> float:
+        """Take in the chain's lifts, and give the most that they would move a slot."""
+        change = self.sites.effect_of(lifts)
+        if change >= self._schedule.tolerance:
+            self.sites.take(lifts, step)
+            self.at_rest = False
+            self._whole = True
+            self._change = np.inf
+        return change
 
 
 def infer(
     candidates: Candidates,
     frames: Sequence[Frame],
-    gp: TwoLevelGP,
+    *,
+    transitions: Transitions,
     schedule: Schedule,
-    belief: np.ndarray,
     weights: np.ndarray,
+    message: Message | None = None,
     mapper: Callable = map,
-    local_error: Callable | None = None,
+    local_error: LocalError | None = None,
 ) -> Inference:
-    """Update the frames and the GP in turn, until a pass over all candidates moves nothing.
+    """Update the frames and the chain in turn, until neither moves the other.
 
-    ``belief`` is the GP's at the first frame, and ``weights`` (frames, nodes) multiply the prior,
-    as a map or a group does. ``local_error`` gives a slot's H of equation (4).
+    ``weights`` (frames, nodes) multiply the prior, as a map or a group does. ``message`` is from
+    the frame before the first, and ``local_error`` gives a slot's H of equation (4).
     """
-    prior, nodes = candidates.prior, candidates.nodes
-    sample = draw(prior.astype(float) / prior.sum(), 1 / SAMPLE, 1.0)
-    states = [FrameSites(candidates, frame, sample) for frame in frames]
-    totals = [_odds(prior, nodes, each).sum() for each in weights]
-    sites, step = np.zeros((len(frames), *belief.shape), np.float32), 1.0
+    prior = candidates.prior.astype(float)
+    sample = draw(prior / prior.sum(), 1 / max(SAMPLED * len(prior), LEAST_SAMPLE), 1.0)
+    states = [
+        _Progress(FrameSites(candidates, frame, weights=own, sample=sample), schedule)
+        for frame, own in zip(frames, weights, strict=True)
+    ]
+    chain = Chain(transitions, arriving=message)
+    step, last_news = schedule.damping, np.inf
     trace: list[float] = []
-    converged = whole = False
-
-    def update(f: int, cavity: np.ndarray) -> float:
-        probit = gp.probit(cavity)
-        odds = _odds(prior, nodes, weights[f] * probit[0])
-        odds *= totals[f] / odds.sum()  # The GP moves the prior about, and adds none: (9).
-        if local_error and len(trace) == 1:
-            states[f].add_error(local_error)
-        change = states[f].sweep(odds, whole, step)
-        surplus = _surplus(states[f].counts(), odds, nodes, cavity.shape[1])
-        sites[f] += schedule.damping * step * (gp.site(cavity, probit, surplus) - sites[f])
-        return change
 
     for iteration in range(schedule.max_iter):
-        whole = whole or iteration in (1, schedule.max_iter - 1)
-        changes = mapper(update, range(len(frames)), gp.cavities(belief, sites)[0])
-        # Over the damping, so that a small one cannot pass the test by itself.
-        trace.append(max(changes) / schedule.damping)
-        settled = trace[-1] < schedule.tolerance
-        if converged := settled and whole:
+        if local_error and iteration == FIRST_FULL_PASS:
+            for state in states:
+                state.sites.add_error(local_error)
+        whole = iteration in (FIRST_FULL_PASS, schedule.max_iter - 1)
+        moving = [state for state in states if not state.at_rest]
+        change = max(mapper(_Progress.advance, moving, [whole] * len(moving)))
+        if transitions.stay and (whole or all(state.at_rest for state in states)):
+            lifts = chain.smooth([state.sites.evidence() for state in states])
+            news = max(state.listen(own, step) for state, own in zip(states, lifts, strict=True))
+            if news > last_news:  # it swings
+                step = max(step * schedule.decay, min(LEAST_STEP, step))
+            last_news = news
+            change = max(change, news)
+        trace.append(change)
+        if all(state.at_rest for state in states):
             break
-        if not whole and iteration > 2 and trace[-1] > trace[-2]:  # it swings
-            step = max(step * schedule.decay, LEAST_STEP)
-        whole = settled
-    posteriors = list(mapper(FrameSites.posterior, states))
-    return Inference(posteriors, gp.cavities(belief, sites)[1], trace, converged)
+
+    return Inference(
+        frames=list(mapper(FrameSites.posterior, [state.sites for state in states])),
+        message=chain.leaving,
+        trace=trace,
+        converged=all(state.at_rest for state in states),
+    )

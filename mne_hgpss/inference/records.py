@@ -12,7 +12,7 @@ class Candidates(NamedTuple):
     topographies: np.ndarray  # (rows, sensors), whitened; a candidate's rows have norm 1 in all
     first: np.ndarray  # (candidates + 1,): where each one's rows begin
     prior: np.ndarray  # (candidates,): expected sources of this form in a frame, equation (3)
-    nodes: np.ndarray  # (candidates, 2): a pair's nodes of the GP, or twice the same
+    nodes: np.ndarray  # (candidates,): each one's node of the GP
 
     def rows(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give these candidates' rows, and the place in ``chosen`` that each belongs to."""
@@ -30,6 +30,8 @@ class Frame(NamedTuple):
     power: np.ndarray  # (modes,): λ
     scales: np.ndarray  # (scales,): the values that σ² may take, equally likely
     background: np.ndarray  # (modes,): the power in that noise that is weak current everywhere
+    loudness: np.ndarray | float = 1.0  # (modes,): the noise's power at the channels, over white's
+    novelty: float = 1.0  # κ: the share of its evidence that its neighbours do not repeat
 
 
 class FramePosterior(NamedTuple):

@@ -1,5 +1,6 @@
 """The one call."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import mne
@@ -7,6 +8,7 @@ import mne
 from ..ep.options import EPOptions
 from ..ep.prior import Prior
 from ..sensors.recording import Recording
+from ..sensors.trials import Trials
 from ..solver.choices import Choices
 from .docstrings import shared_doc
 from .operator import Operator
@@ -19,6 +21,7 @@ def apply_hgpss_inverse(
     forward: mne.Forward,
     noise_cov: mne.Covariance | None = None,
     *,
+    trials: Trials | Sequence[Trials] | None = None,
     mode: str = "offline",
     loose: Any = "auto",
     depth: float | None = 0.8,
@@ -45,7 +48,9 @@ def apply_hgpss_inverse(
     {forward}
     noise_cov : Covariance | None
         The noise covariance of single trials; an average's ``nave`` is taken into account. None
-        estimates it from the samples before time zero, and warns if there are too few.
+        estimates it from ``trials``, or else from the samples before time zero, with a warning if
+        there are too few.
+    {trials}
     {mode}
     {model}
     {contents}
@@ -64,6 +69,7 @@ def apply_hgpss_inverse(
     choices, recording = Choices.among(locals()), Recording(inst)
     return Operator(recording.info, forward, noise_cov, choices).apply(
         recording.inst,
+        trials=trials,
         mode=mode,
         return_residual=return_residual,
         return_posterior=return_posterior,

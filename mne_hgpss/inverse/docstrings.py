@@ -10,6 +10,12 @@ _SHARED = {
     "inst": """inst : Evoked | list of Evoked | Epochs | Raw
     The data. It is not modified. In a Raw, spans annotated as bad are skipped, and are zero
     in the result.""",
+    "trials": """trials : Epochs | list of Evoked | list | None
+    What was averaged: the Epochs of an Evoked, or the people's Evoked of a grand average or a
+    mean difference. The noise is then measured on them, which finds far weaker responses, and the
+    covariance only steadies that measurement. For a list of averages, give a list with the trials
+    of each. The average may have been cropped since. ``method="ep"`` takes only a covariance
+    from them.""",
     "forward": """forward : Forward
     The forward solution: surface, volume, discrete or mixed; MEG, EEG or both; fixed or free.""",
     "model": """loose : 'auto' | float | dict

@@ -64,6 +64,7 @@ def apply_hgpss_group(
     forwards: Any,
     noise_covs: Any = None,
     *,
+    trials: Sequence | None = None,
     subjects_dir: Any = None,
     loose: Any = "auto",
     depth: float | None = 0.8,
@@ -93,7 +94,10 @@ def apply_hgpss_group(
         One for all, or one each.
     noise_covs : Covariance | list of Covariance | None
         The noise covariance of single trials: one for all, or one each. None estimates it from the
-        baseline.
+        trials, or else from the baseline.
+    trials : list | None
+        Each person's Epochs, arranged like ``evokeds``, on which the noise is then measured. An
+        item may be None, for a person whose trials are not at hand.
     subjects_dir : path-like | None
         FreeSurfer's subjects directory, with fsaverage in it. Only needed if the anatomies differ.
     {model}
@@ -107,13 +111,23 @@ def apply_hgpss_group(
     group : Group
         Each person's estimate and posterior, and the prevalence.
     """
-    return fit_group(evokeds, forwards, noise_covs, subjects_dir, Choices.among(locals()), n_jobs)
+    return fit_group(
+        evokeds,
+        forwards,
+        noise_covs,
+        trials=trials,
+        subjects_dir=subjects_dir,
+        choices=Choices.among(locals()),
+        n_jobs=n_jobs,
+    )
 
 
 def fit_group(
     evokeds: Sequence,
     forwards: Any,
     noise_covs: Any,
+    *,
+    trials: Sequence | None,
     subjects_dir: Any,
     choices: Choices,
     n_jobs: int | None,
@@ -132,10 +146,19 @@ def fit_group(
         )
     forwards = one_each("forwards", forwards, len(evokeds))
     noise_covs = one_each("noise_covs", noise_covs, len(evokeds))
+    if not isinstance(trials, list | tuple | None):
+        raise TypeError(
+            f"trials must be a list with each person's Epochs, got {type(trials).__name__}."
+        )
     people = []
-    for number, inputs in enumerate(zip(read_people(evokeds), forwards, noise_covs, strict=True)):
+    for number, (recording, own) in enumerate(
+        read_people(evokeds, one_each("trials", trials, len(evokeds)))
+    ):
         with naming(number):
-            people.append(Person.of(*inputs, choices))
+            forward, noise_cov = forwards[number], noise_covs[number]
+            people.append(
+                Person.of(recording, forward, noise_cov=noise_cov, trials=own, choices=choices)
+            )
     first = people[0].recording
     output = people[0].operator._output(None, True, False)
     try:
@@ -169,7 +192,7 @@ class _Rounds:
     def __init__(self, people: list[Person], space: Any, choices: Choices) -> None:
         self.people, self.space, self.first = people, space, people[0].recording
         hop = (with_defaults(choices, self.first.sfreq)[0].frame_length or 0) * self.first.sfreq
-        framer = Framer(hop, self.first.tmin * self.first.sfreq, np.zeros(0), learns=False)
+        framer = Framer(hop, self.first.tmin * self.first.sfreq)
         self.n_frames = framer.count(self.first.n_times)
         # The frame that is nearest to each sample.
         self.frames = ((np.arange(self.first.n_times) - framer.origin) / hop + 0.5).astype(int)

@@ -1,18 +1,22 @@
 """One support for many trials or conditions, and a time course for each."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..results.estimates import Piece
 from ..sensors.recording import Recording
+from ..sensors.trials import Deviations, mean_and_deviations
 from ..solver.block import make_solver
 from ..solver.diagnostics import Diagnostics
-from ..solver.frames import MODES, Framer, limit
+from ..solver.frames import Framer
 from ..solver.model import Model
+from ..solver.noise.guessed import MODES
 from ..solver.readout.filters import Filter, Fitted
 from ..solver.threads import own_threads
-from .stretch import Job, block_lengths
+from .measured import Measured, averages_of, fit_modes, measured_modes
+from .stretch import Job, blocks
 
 WAVE = 8  # trials filtered at once; enough to fill the threads, few enough for a generator
 
@@ -22,23 +26,36 @@ def _varying_patterns(scatter: np.ndarray, count: np.ndarray) -> np.ndarray:
 
     ``scatter`` is (frames, sensors, sensors), from ``count`` independent samples. In a spiked
     covariance, an eigenvalue gives the spike's power θ and so the noise in its eigenvector
-    (Paul 2007, Statistica Sinica 17). Below the noise's upper edge there is only noise.
+    (Paul 2007, Statistica Sinica 17). Below the noise's upper edge there is no pattern.
     """
     values, vectors = np.linalg.eigh(scatter)
     values /= np.maximum(np.median(values, axis=1, keepdims=True), 1)
     values, vectors = values[:, -MODES:].clip(0), vectors[:, :, -MODES:]
-    n_sensors = scatter.shape[1]
-    ratio = n_sensors / count
-    edge, excess = (1 + np.sqrt(ratio)) ** 2, values - 1 - ratio
+    ratio = scatter.shape[1] / count
+    edge = (1 + np.sqrt(ratio)) ** 2
+    excess = values - 1 - ratio
     power = np.maximum(excess + np.sqrt(np.maximum(excess**2 - 4 * ratio, 0)), 0) / 2
     spike = count * power * (power + ratio) / (power + 1)
-    return vectors * np.sqrt(np.where(values > edge, spike, n_sensors * values / edge))[:, None]
+    return vectors * np.sqrt(spike * (values > edge))[:, None]
 
 
-def _pool(
-    model: Model, recording: Recording, framer: Framer, times: range
-) -> tuple[np.ndarray, ...]:
-    """Give each frame's weighted mean, with unit noise, its taper, and the scatter about it."""
+class _Pooled(NamedTuple):
+    """All trials, frame by frame."""
+
+    mean: np.ndarray  # (frames, sensors, samples): weighted, tapered, and with unit noise
+    tapers: np.ndarray  # (frames, samples)
+    scatter: np.ndarray  # (frames, sensors, sensors): of the trials about that mean
+    n_trials: int
+
+    def patterns(self, frames: slice, independence: float, nfree: float) -> np.ndarray:
+        """Give the patterns in which these frames vary over the trials."""
+        samples = (self.n_trials - 1) * (self.tapers[frames] ** 2).sum(axis=1).clip(1)[:, None]
+        # The covariance's own sampling error looks like variation over trials too.
+        count = independence / (1 / samples + 1 / nfree)
+        return _varying_patterns(self.scatter[frames] / samples[:, None], count)
+
+
+def _pool(model: Model, recording: Recording, framer: Framer, times: range) -> _Pooled:
     total, scatter, frames = np.zeros(1), np.zeros(1), range(framer.count(len(times)))
     for trial, nave in enumerate(recording.naves):
         white = (
@@ -49,43 +66,67 @@ def _pool(
         pieces, tapers = framer.cut(white, 0, frames)
         total, scatter = total + np.sqrt(nave) * pieces, scatter + pieces @ pieces.swapaxes(1, 2)
     mean = total / np.sqrt(sum(recording.naves))
-    return mean, tapers, scatter - mean @ mean.swapaxes(1, 2)
+    return _Pooled(mean, tapers, scatter - mean @ mean.swapaxes(1, 2), recording.n_trials)
 
 
 def fit_jointly(
-    job: Job, recording: Recording, span: slice = slice(None)
+    job: Job,
+    recording: Recording,
+    deviations: Sequence[Deviations] | None = None,
+    span: slice = slice(None),
 ) -> tuple[Fitted, Diagnostics | None]:
-    """Fit one set of filters to these samples of all trials."""
-    model, times, diagnostics = job.model, range(recording.n_times)[span], None
+    """Fit one set of filters to these samples of all trials, or of averages with ``deviations``."""
+    model, names = job.model, job.model.sensors.names
+    times = range(recording.n_times)[span]
     framer = model.framer(job.first_time + times.start / model.sfreq)
-    solver = make_solver(model, sum(recording.naves))
+    nave = sum(recording.naves)
+    if deviations is not None and not model.ep_only:
+        averages = averages_of(recording, deviations, names, span)
+        return fit_modes(job, framer, measured_modes(job, framer, averages), nave)
+
+    with own_threads(parallel=False):
+        pooled = _pool(model, recording, framer, times)
+    if recording.is_epochs and recording.n_trials > 1 and not model.ep_only:
+        mean, own = mean_and_deviations(recording, names, span)
+        if own.draws.any():
+            modes = measured_modes(job, framer, [Measured(mean, nave, own.draws)])
+            with own_threads(parallel=False):
+                noise = model.guessed_noise()
+                noise.modes(pooled.mean, pooled.tapers)  # for its spectrum
+                patterns = pooled.patterns(slice(None), noise.independence, model.sensors.nfree)
+            return fit_modes(job, framer, modes.with_patterns(patterns), nave)
+    return _fit_guessed(job, framer, pooled, nave=nave, n_times=len(times))
+
+
+def _fit_guessed(
+    job: Job, framer: Framer, pooled: _Pooled, *, nave: float, n_times: int
+) -> tuple[Fitted, Diagnostics | None]:
+    """Fit them under a noise that is learned block by block, so that online none reads ahead."""
+    model = job.model
+    solver = make_solver(model, nave)
+    noise = model.guessed_noise()
     filters: list[Filter] = []
+    diagnostics = None
     with own_threads(job.threads) as mapper:
-        mean, tapers, scatter = _pool(model, recording, framer, times)
-        first, later = block_lengths(model, job.mode)
-        for block in np.split(np.arange(len(mean)), np.arange(first, len(mean), later)):
-            modes = framer.modes(mean[block], tapers[block])
-            if recording.n_trials > 1:
-                samples = (recording.n_trials - 1) * (tapers[block] ** 2).sum(axis=1).clip(1)[
-                    :, None
-                ]
-                # The covariance's own sampling error looks like variation over trials too.
-                count = framer.independence / (1 / samples + 1 / model.sensors.nfree)
-                patterns = _varying_patterns(scatter[block] / samples[:, None], count)
-                modes = limit(modes._replace(values=np.dstack([modes.values, patterns])))
-            if block[-1] == len(mean) - 1:
-                modes = framer.counted_once(modes, len(times))
+        for block in blocks(job, len(pooled.mean)):
+            modes = noise.modes(pooled.mean[block], pooled.tapers[block])
+            if pooled.n_trials > 1:
+                patterns = pooled.patterns(block, noise.independence, model.sensors.nfree)
+                modes = modes.with_patterns(patterns)
+            if block.stop == len(pooled.mean):
+                modes = framer.counted_once(modes, n_times)
             fitted, run = solver.fit(modes, mapper)
-            filters, diagnostics = (
-                filters + fitted,
-                run.with_noise(model, framer).merged(diagnostics),
-            )
+            filters += fitted
+            diagnostics = run.with_noise(model, noise.scale).merged(diagnostics)
     return Fitted(framer, 0, filters), diagnostics
 
 
-def run_jointly(job: Job, recording: Recording) -> Iterator[Piece]:
+def run_jointly(
+    job: Job, recording: Recording, deviations: Sequence[Deviations] | None = None
+) -> Iterator[Piece]:
     """Give one piece for each trial."""
-    (filters, diagnostics), model, output = fit_jointly(job, recording), job.model, job.output
+    filters, diagnostics = fit_jointly(job, recording, deviations)
+    model, output = job.model, job.output
     names = model.sensors.names
     examples = range(0, recording.n_trials, -(-recording.n_trials // WAVE))
     with own_threads(parallel=False):

@@ -1,5 +1,6 @@
 """One fixed linear filter from the posterior, as an inverse operator of MNE's."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from ..results.inverse_operator import inverse_operator
 from ..sensors.channels import check_types, common_channels
 from ..sensors.recording import Recording
 from ..sensors.screening import check_samples, survey
+from ..sensors.trials import Trials, deviations_of
 from ..solver.choices import Choices
 from .docstrings import shared_doc
 from .joint import fit_jointly
@@ -34,6 +36,7 @@ def learn_inverse_operator(
     forward: mne.Forward,
     noise_cov: mne.Covariance | None = None,
     *,
+    trials: Trials | Sequence[Trials] | None = None,
     info: mne.Info | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
@@ -64,6 +67,7 @@ def learn_inverse_operator(
         The noise covariance of single trials. For ongoing activity, use an empty room's or
         :func:`mne.make_ad_hoc_cov`. None estimates it from the samples before time zero, so a Raw
         or a Covariance needs one.
+    {trials}
     info : Info | None
         The channels and their projections; only for a Covariance.
     tmin, tmax : float | None
@@ -90,6 +94,8 @@ def learn_inverse_operator(
             "noise_cov is needed for a Raw or a Covariance, which have no baseline. Pass that of "
             "an empty room or a rest, or mne.make_ad_hoc_cov(info)."
         )
+    if trials is not None and isinstance(inst, mne.Covariance | mne.io.BaseRaw):
+        raise TypeError("trials= describes an average. Leave it out for a Raw or a Covariance.")
     with interruptible():
         if isinstance(inst, mne.io.BaseRaw):
             inst, info = (
@@ -97,7 +103,10 @@ def learn_inverse_operator(
                 inst.info,
             )
         if info is None:
-            return _from_trials(Recording(inst), forward, noise_cov, choices, tmin, tmax)
+            recording = Recording(inst)
+            span = _span(recording, tmin, tmax)
+            operator = Operator(recording.info, forward, noise_cov, choices)
+            return _from_trials(operator, recording, forward, trials=trials, span=span)
         choices = replace(choices, prior=(prior or Prior())._filled(ONGOING))
         model, excesses, _ = prepare_power(inst, info, forward, noise_cov, choices)
         filters, power = fit_excesses(model, excesses)[0], float(np.sum(excesses[0].root ** 2))
@@ -143,14 +152,20 @@ def _raw_covariance(
 
 
 def _from_trials(
-    recording: Recording, forward: Any, noise_cov: Any, choices: Choices, *times: float | None
+    operator: Operator,
+    recording: Recording,
+    forward: mne.Forward,
+    *,
+    trials: Trials | Sequence[Trials] | None,
+    span: slice,
 ) -> InverseOperator:
-    span, info = _span(recording, *times), recording.info
-    operator = Operator(info, forward, noise_cov, choices)
+    info = recording.info
     names = operator._usable(info)
-    model = operator._screened(info, names, survey(recording, names, None), recording)
+    found = survey(recording, names, None)
+    deviations = None if trials is None else deviations_of(recording, trials, names)
+    model = operator._model(info, operator._checked(info, names, found, recording, deviations))
     job = Job(model, operator._output(None, False, False), "offline", recording.first_time, True)
-    fitted, run = fit_jointly(job, recording, span)
+    fitted, run = fit_jointly(job, recording, deviations, span)
     warn_of(run, model.schedule.max_iter, set())
     # The fit is in units of the grand mean's noise, and the filter is for one trial or condition.
     filters = [one._replace(unit=one.unit / recording.n_trials) for one in fitted.filters]

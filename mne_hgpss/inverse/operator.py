@@ -1,6 +1,6 @@
 """Prepare once, and apply many times."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 from functools import partial
 from typing import Any
@@ -25,9 +25,10 @@ from ..sensors.channels import (
     types_of,
 )
 from ..sensors.far_fields import sensor_geometry
-from ..sensors.noise import estimate_noise
+from ..sensors.noise import estimate_noise, trial_noise
 from ..sensors.recording import Recording
 from ..sensors.screening import Survey, check_offsets, check_units, flat_channels, survey
+from ..sensors.trials import Deviations, Trials, deviations_of
 from ..sensors.whitening import Sensors, covariance_matrix, make_sensors
 from ..solver.choices import Choices
 from ..solver.model import Model, make_model, needs_graph, start_samples
@@ -105,6 +106,7 @@ class Operator(Stored):
         self,
         inst: Any,
         *,
+        trials: Trials | Sequence[Trials] | None = None,
         mode: str = "offline",
         return_residual: bool = False,
         return_posterior: bool = False,
@@ -122,6 +124,7 @@ class Operator(Stored):
         Parameters
         ----------
         {inst}
+        {trials}
         {mode}
         {contents}
         {labels}
@@ -143,9 +146,18 @@ class Operator(Stored):
             output.check_size(len(names), held * recording.n_times)
         # Online, nothing may be read from the future, not even that a channel is dead.
         horizon = start_samples(self._choices, recording.sfreq) if mode == "online" else None
-        model = self._screened(recording.info, names, survey(recording, names, horizon), recording)
+        found = survey(recording, names, horizon)
+        deviations = None if trials is None else deviations_of(recording, trials, names)
+        checked = self._checked(recording.info, names, found, recording, deviations)
         return run_recording(
-            model, output, recording, mode=mode, joint=joint, n_jobs=n_jobs, lazily=return_generator
+            self._model(recording.info, checked),
+            output,
+            recording,
+            mode=mode,
+            joint=joint,
+            n_jobs=n_jobs,
+            lazily=return_generator,
+            deviations=deviations,
         )
 
     @shared_doc
@@ -199,18 +211,26 @@ class Operator(Stored):
         return self._model(info, self._checked(info, names, found, recording))
 
     def _checked(
-        self, info: mne.Info, names: list[str], found: Survey, recording: Recording | None
+        self,
+        info: mne.Info,
+        names: list[str],
+        found: Survey,
+        recording: Recording | None,
+        deviations: list[Deviations] | None = None,
     ) -> list[str]:
         """Give these channels less the dead ones, and warn of suspect data.
 
-        A missing covariance is estimated from ``recording``, once the dead channels are known.
+        A missing covariance is estimated from ``recording``, or from the ``deviations`` of its
+        trials, once the dead channels are known.
         """
         cov, rereferenced = self._noise_cov, bool(info["custom_ref_applied"])
         variances = found.ranges**2 if cov is None else covariance_matrix(cov, names).diagonal()
         types = types_of(names, info)
         dead = flat_channels(found, names, types, variances, self._rows(names), rereferenced)
         alive = [name for name in names if name not in dead]
-        if cov is None and recording is not None:
+        if cov is None and recording is not None and deviations is not None:
+            cov = self._noise_cov = trial_noise(recording, deviations, alive)
+        elif cov is None and recording is not None:
             cov = self._noise_cov = estimate_noise(recording, alive, self._rows(alive))
             if cov["diag"]:
                 warn(

@@ -12,6 +12,7 @@ import numpy as np
 from ..results.posterior import Posterior
 from ..sensors.recording import Recording
 from ..sensors.screening import survey
+from ..sensors.trials import Deviations, deviations_of
 from ..sensors.whitening import Sensors, make_sensors
 from ..solver.choices import Choices
 from ..solver.diagnostics import Diagnostics
@@ -48,15 +49,18 @@ def one_each(name: str, given: Any, count: int) -> list:
     return list(given)
 
 
-def read_people(evokeds: Sequence) -> list[Recording]:
-    """Check that everybody has averages, with the same times and as many conditions."""
+def read_people(evokeds: Sequence, trials: Sequence) -> list[tuple[Recording, Any]]:
+    """Check that everybody has averages, with the same times and as many conditions.
+
+    Each comes back with their ``trials``, in the first person's order of conditions.
+    """
     recordings: list[Recording] = []
     for number, inst in enumerate(evokeds):
         with naming(number):
             if isinstance(inst, mne.BaseEpochs | mne.io.BaseRaw):
                 raise TypeError(
                     f"Expected an Evoked or a list of them, got {type(inst).__name__}. Average "
-                    "the trials first."
+                    "the trials first, and pass them as trials=."
                 )
             recordings.append(own := Recording(inst))
             times, wanted = (each.items[0].times for each in (own, recordings[0]))
@@ -71,15 +75,19 @@ def read_people(evokeds: Sequence) -> list[Recording]:
                     f"There are {own.n_trials} conditions, but person 0 has "
                     f"{recordings[0].n_trials}. Give all people the same conditions."
                 )
-    return [_in_order(each, recordings[0]) for each in recordings]
+    return [_in_order(*pair, recordings[0]) for pair in zip(recordings, trials, strict=True)]
 
 
-def _in_order(recording: Recording, first: Recording) -> Recording:
+def _in_order(recording: Recording, trials: Any, first: Recording) -> tuple[Recording, Any]:
     """Put a person's conditions in the first person's order, if they have the same names."""
-    names, wanted = ([item.comment for item in each.items] for each in (recording, first))
+    names = [item.comment for item in recording.items]
+    wanted = [item.comment for item in first.items]
     if names == wanted or len(set(names)) < len(names) or set(names) != set(wanted):
-        return recording
-    return Recording([recording.items[names.index(name)] for name in wanted])
+        return recording, trials
+    order = [names.index(name) for name in wanted]
+    if isinstance(trials, list | tuple) and len(trials) == len(order):  # else it is refused later
+        trials = [trials[k] for k in order]
+    return Recording([recording.items[k] for k in order]), trials
 
 
 class PersonFit(NamedTuple):
@@ -99,19 +107,29 @@ class Person:
     operator: Operator
     recording: Recording
     sensors: Sensors
+    deviations: list[Deviations] | None
 
     @classmethod
-    def of(cls, recording: Recording, forward: Any, noise_cov: Any, choices: Choices) -> "Person":
+    def of(
+        cls,
+        recording: Recording,
+        forward: mne.Forward,
+        *,
+        noise_cov: mne.Covariance | None,
+        trials: Any,
+        choices: Choices,
+    ) -> "Person":
         """Check the inputs against each other, and every sample."""
         operator = Operator(recording.info, forward, noise_cov, choices)
         names = operator._usable(recording.info)
         found = survey(recording, names, None)
-        names = operator._checked(recording.info, names, found, recording)
+        deviations = None if trials is None else deviations_of(recording, trials, names)
+        names = operator._checked(recording.info, names, found, recording, deviations)
         with own_threads(parallel=False):
             sensors = make_sensors(
                 recording.info, names, operator._noise_cov, choices.rank, operator._rows(names)
             )
-        return cls(operator, recording, sensors)
+        return cls(operator, recording, sensors, deviations)
 
     def fit(self, lift: np.ndarray | None) -> PersonFit:
         """Fit under the prior that the others give."""
@@ -122,8 +140,8 @@ class Person:
             model = replace(model, lift=model.lift * lift)
         output = operator._output(None, True, True)
         job = Job(model, output, "offline", recording.first_time, threads=True)
-        if recording.n_trials > 1:
-            pieces = list(run_jointly(job, recording))
+        if recording.n_trials > 1 or self.deviations is not None:
+            pieces = list(run_jointly(job, recording, self.deviations))
         else:
             pieces = [run_whole(job, (recording.read(0, names), recording.naves[0]))]
         stcs, posteriors = zip(

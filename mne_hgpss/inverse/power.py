@@ -134,7 +134,8 @@ def fit_excesses(model: Model, excesses: list[Excess]) -> tuple[list[Filter], Di
     with own_threads() as mapper:
         for first in range(0, len(values), OFFLINE_FRAMES):
             block = slice(first, first + OFFLINE_FRAMES)
-            fitted, diagnostics = solver.fit(limit(Modes(values[block], units[block])), mapper)
+            modes = limit(Modes.distrusted(values[block], units[block]))
+            fitted, diagnostics = solver.fit(modes, mapper)
             filters, run = filters + fitted, diagnostics.merged(run)
     assert run is not None
     warn_of(run, model.schedule.max_iter, set())

@@ -15,9 +15,11 @@ from tqdm.auto import tqdm
 from .._checks import Rule, check_choice, check_number
 from ..results.estimates import Output, Piece
 from ..sensors.recording import Recording
+from ..sensors.trials import Deviations
 from ..solver.diagnostics import CAUSES, Diagnostics
 from ..solver.model import Model
 from .joint import run_jointly
+from .measured import averages_of, run_measured, run_measured_whole
 from .parallel import map_trials
 from .stretch import Job, run, run_whole
 
@@ -91,20 +93,27 @@ def run_recording(
     joint: bool,
     n_jobs: int | None,
     lazily: bool,
+    deviations: list[Deviations] | None = None,
 ) -> Any:
     """Give the estimate, and the residual and the posterior if asked for."""
     names, n_times = model.sensors.names, recording.n_times
     bar = _progress_bar(recording.n_trials * n_times)
     job = Job(model, output, mode, recording.first_time, threads=joint or not recording.many)
-    if not recording.many:
+    size, done = output.size(len(names), n_times), partial(bar.update, n_times)
+    if joint:
+        pieces = _counted(run_jointly(job, recording, deviations), bar)
+    elif deviations is not None and not model.ep_only:
+        averages = averages_of(recording, deviations, names)
+        if recording.many:
+            pieces = map_trials(partial(run_measured_whole, job), averages, n_jobs, size, done)
+        else:
+            pieces = _counted(run_measured(job, averages[0]), bar)
+    elif recording.many:
+        trials = ((recording.read(k, names), nave) for k, nave in enumerate(recording.naves))
+        pieces = map_trials(partial(run_whole, job), trials, n_jobs, size, done)
+    else:
         chunks, nave = recording.chunks(0, names), recording.naves[0]
         pieces = _counted(run(job, chunks, n_times, nave, recording.starts), bar)
-    elif joint:
-        pieces = _counted(run_jointly(job, recording), bar)
-    else:
-        trials = ((recording.read(k, names), nave) for k, nave in enumerate(recording.naves))
-        fit, size = partial(run_whole, job), output.size(len(names), n_times)
-        pieces = map_trials(fit, trials, n_jobs, size, partial(bar.update, n_times))
     pieces = _watched(model, pieces, bar)
     if not (lazily or recording.many):
         pieces = iter([output.join(pieces, len(names), 0, n_times)])

@@ -5,6 +5,7 @@ depends on how its input was cut.
 """
 
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from math import floor
 from typing import NamedTuple
 
@@ -23,6 +24,12 @@ OFFLINE_FRAMES = 60  # in a block: a dozen times the default memory, so its edge
 def block_lengths(model: Model, mode: str) -> tuple[int, int]:
     """Give the frames in the first block, and in each later one."""
     return model.batches if mode == "online" else (OFFLINE_FRAMES, OFFLINE_FRAMES)
+
+
+def blocks(job: "Job", n_frames: int) -> list[slice]:
+    """Share the frames of a whole epoch out among the blocks."""
+    first, later = block_lengths(job.model, job.mode)
+    return [slice(*ends) for ends in pairwise([0, *range(first, n_frames, later), n_frames])]
 
 
 def held(pieces: Iterator[Piece]) -> Iterator[Piece]:
@@ -53,6 +60,7 @@ class Stretch:
         self._block, self._later_blocks = block_lengths(model, job.mode)
         self._solver = make_solver(model, nave)
         self._framer = model.framer(job.first_time + start / model.sfreq)
+        self._noise = model.guessed_noise()
         self._last: list[Filter] = []  # whose second half waits to be faded into the next
         self._diagnostics: Diagnostics | None = None
         self._buffer = np.zeros((len(model.sensors.names), 0))
@@ -82,9 +90,10 @@ class Stretch:
             with own_threads(self.job.threads and len(frames) > 3) as mapper:
                 samples = self._buffer[:, : fit_to - self._dropped]
                 white = np.sqrt(self.nave) * model.basis.whitener @ samples
-                modes = framer.modes(*framer.cut(white, self._dropped, frames))
+                modes = self._noise.modes(*framer.cut(white, self._dropped, frames))
                 fitted, run = self._solver.fit(framer.counted_once(modes, fit_to), mapper)
-            filters, self._diagnostics = filters + fitted, run.with_noise(model, framer)
+            filters = filters + fitted
+            self._diagnostics = run.with_noise(model, self._noise.scale)
         start, emit_to = self._emitted, max(emit_to, self._emitted)
         data = self._buffer[:, start - self._dropped : emit_to - self._dropped]
         self._last, self._n_frames, self._emitted = filters[-1:], n_frames, emit_to

@@ -58,25 +58,30 @@ def _connected(
     """Let each detection, the strongest first, join the source that it touches, or start one.
 
     It touches a source whose peak is near at any time, or that is within reach a frame away.
+    Two detections of one frame are never joined.
     """
     places = anatomy.positions[[each["centre"] for each in found]]
     radii, onsets, offsets = (
         np.array([e[k] for e in found]) for k in ("radius", "onset", "offset")
     )
     owners = np.arange(len(found))
+
+    def apart(one: int, other: int) -> bool:
+        """Say whether two sources are never in one frame, where the solver has told them apart."""
+        return set(onsets[owners == one]).isdisjoint(onsets[owners == other])
+
     for k in range(1, len(found)):
         beside = (onsets[:k] < offsets[k] + 1.5 * step) & (onsets[k] < offsets[:k] + 1.5 * step)
-        radius = np.maximum(radii[:k], radii[k])
-        reach = np.maximum(np.where(beside, NEXT, ANY) * radius, SAME) * (
-            beside | (owners[:k] == np.arange(k))
-        )
-        gaps = np.linalg.norm(places[:k] - places[k], axis=1) / (reach + 1e-9)
-        if gaps.min() < 1:
-            owners[k] = owners[gaps.argmin()]
-            # It may be the step between two stops of a source that moves.
-            steps = beside & (np.linalg.norm(places[:k] - places[k], axis=1) < SAME)
-            joined = np.append(owners[:k][steps], owners[k])
-            owners[np.isin(owners, joined)] = joined.min()
+        is_peak = owners[:k] == np.arange(k)
+        distances = np.linalg.norm(places[:k] - places[k], axis=1)
+        reach = np.maximum(np.where(beside, NEXT, ANY) * np.maximum(radii[:k], radii[k]), SAME)
+        touching = np.flatnonzero((distances < reach) & (beside | is_peak))
+        for other in touching[np.argsort((distances / reach)[touching], kind="stable")]:
+            # Once it has joined a source, it may still be the step between two stops of one.
+            is_step = beside[other] and distances[other] < SAME
+            if (owners[k] == k or is_step) and apart(owners[k], owners[other]):
+                joined = owners[[k, other]]
+                owners[np.isin(owners, joined)] = joined.min()
     groups = []
     for owner in np.unique(owners):
         members = [found[k] for k in np.flatnonzero(owners == owner)]

@@ -9,6 +9,7 @@ from .channels import ELECTRODES, types_of
 from .recording import Recording
 from .reference import SIGNAL_PATTERNS
 from .shrinkage import ongoing_activity, shrinkage
+from .trials import Deviations
 from .whitening import make_projector
 
 MIN_BASELINE = 10  # samples before time zero
@@ -84,3 +85,16 @@ def estimate_noise(
     else:
         matrix = _white_level(_scatter(recording, names, None)[0], types, True)
     return mne.Covariance(matrix, list(names), [], [], SHRUNK, verbose="error")
+
+
+def trial_noise(
+    recording: Recording, deviations: list[Deviations], names: list[str]
+) -> mne.Covariance:
+    """Give the covariance of the trials about their averages: before time zero, or else always."""
+    stop = _baseline_samples(recording) or recording.n_times
+    total, nfree = np.zeros((len(names), len(names))), 0
+    for nave, own in zip(recording.naves, deviations, strict=True):
+        samples = np.hstack(list(own.picked(names)[:, :, :stop])).astype(float)
+        total += nave * samples @ samples.T / stop
+        nfree += (len(own.draws) - 1) * stop
+    return mne.Covariance(total / len(deviations), list(names), [], [], nfree, verbose="error")

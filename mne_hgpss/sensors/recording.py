@@ -1,6 +1,7 @@
 """Evoked, Epochs and Raw as one thing: trials that can be read a stretch at a time."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import mne
@@ -75,6 +76,11 @@ class Recording:
         """Give the MNE object that holds a trial."""
         return self.items[trial % len(self.items)]
 
+    @cached_property
+    def _loaded(self) -> np.ndarray:
+        """The samples of preloaded Epochs. Asking MNE for them takes longer than reading one."""
+        return self.inst.get_data(copy=False)
+
     def read(self, trial: int, names: list[str], start: int = 0, stop: int | None = None) -> Any:
         """Read (channels, times) of one trial."""
         item = self.item(trial)
@@ -84,7 +90,7 @@ class Recording:
         if not self.is_epochs:
             return item.data[picks, start:stop]
         if item.preload:
-            return item.get_data(copy=False)[trial, picks, start:stop]
+            return self._loaded[trial, picks, start:stop]
         return item.get_data(item=trial, verbose="warning")[0, picks, start:stop]
 
     def chunks(

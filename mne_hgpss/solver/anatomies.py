@@ -17,6 +17,26 @@ class HeadModel(NamedTuple):
     drift: float  # bound on the noise's scale, or a response that fits poorly would pass for noise
 
 
-OWN = HeadModel((0.006, 0.009, 0.0135, 0.02), 0.001, 2.0, 0.3, 0.3, 0.0, 2.3, 0.0035, 3.0)
-TEMPLATE = HeadModel((0.01, 0.015, 0.022), 0.055, 0.35, 0.0, 0.14, 0.55, 4.6, 0.0075, 2.0)
+OWN = HeadModel(
+    radii=(0.006, 0.009, 0.0135, 0.02),
+    error=0.001,
+    smooth=2.0,
+    local=0.3,
+    expected=0.3,
+    symmetry=0.0,
+    tail=2.3,
+    shift=0.0035,
+    drift=3.0,
+)
+TEMPLATE = HeadModel(
+    radii=(0.01, 0.015, 0.022),
+    error=0.055,
+    smooth=0.35,
+    local=0.0,
+    expected=0.14,
+    symmetry=0.55,
+    tail=4.6,
+    shift=0.0075,
+    drift=2.0,
+)
 VOLUME_RADII = (0.007, 0.011, 0.016)  # m; a folded sheet of cortex fits in a smaller ball

@@ -1,4 +1,4 @@
-"""Consecutive blocks of one recording's frames: their terms of the model, and their filters."""
+"""Consecutive blocks of one recording's frames, from their modes to their filters."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,99 +6,100 @@ from functools import partial
 
 import numpy as np
 
-from ..inference.field import TwoLevelGP
+from ..ep.prior import Prior
+from ..inference.chain import Message
 from ..inference.loop import infer
-from ..inference.records import Frame
+from ..inference.records import Frame, FramePosterior
 from .candidates import Dictionary
 from .diagnostics import Diagnostics, unexplained
 from .ep_only.solver import EPSolver
 from .frames import Modes
 from .local_error import local_error
 from .model import Model
+from .outside import LOCKED_ELECTRODE
 from .readout.filters import Filter
 from .readout.maps import Readout
-
-SCALES = np.array([0.08, 0.6])  # σ²: a source's share of each mode's power
-FLOOR = 0.1  # share of the strongest mode's error that every mode has
-MISFIT = 0.6  # the local error's white part, over its part like the neighbours' topographies
-LEAST_POWER = 0.25  # of the noise's, in the strongest mode
-EDGE = 1.3  # times the noise's power, from which another mode holds signal
+from .terms import Terms
 
 
 def make_solver(model: Model, nave: float) -> "Solver | EPSolver":
     """Start on one recording of ``nave`` trials."""
-    return (EPSolver if model.ep_only else Solver)(model, model.basis.scale * np.sqrt(nave))
+    scale = model.basis.scale * np.sqrt(nave)
+    if isinstance(model.dictionary, Dictionary):
+        return Solver(model, model.dictionary, scale)
+    return EPSolver(model, scale)
 
 
 class Solver:
     """Fits one recording. ``scale`` is the norm of a typical source of 1 A·m, in the frames."""
 
-    def __init__(self, model: Model, scale: float) -> None:
-        prior, self.model = model.prior, model
-        assert isinstance(model.dictionary, Dictionary)
-        self.dictionary, self._readout = model.dictionary, Readout(model)
-        levels: list = [prior.temporal_variance, prior.spatial_variance, prior.memory, prior.rate]
-        self._gp = TwoLevelGP(self.dictionary.kernel, *levels)
-        self._belief, self._n_frames = self._gp.start(), 0
-        # The power in the frames of a source, and of a background, whose variance is 1 (A·m)².
-        weights = model.basis.background_weights
-        self._slab_unit = scale**2
-        self._background_unit = scale**2 / np.median(weights[weights > 0])
-
-    def frame(self, values: np.ndarray, unit: float) -> Frame:
-        """Set up equations (2) and (4) for (sensors, modes)."""
-        model, basis, prior, n = self.model, self.model.basis, self.model.prior, len(values)
-        topographies, sizes, _ = np.linalg.svd(values, full_matrices=False)
-        power = np.maximum(sizes**2 - EDGE * n, 0)
-        power[0] = max(sizes[0] ** 2 - n, 0) + LEAST_POWER * n
-        values, power, scales = (topographies * sizes).T[power > 0], power[power > 0], SCALES
-        shares = power / power.sum()
-        if prior.slab_variance:
-            scales = np.array([prior.slab_variance * self._slab_unit / unit / power.sum()])
-        # p of equation (4): the power at the channels, once a Wiener filter has taken noise out.
-        spread = power[:, None, None] * (basis.background + np.eye(n) / n) / 2
-        signal = basis.power(
-            values - np.linalg.solve(spread + np.eye(n), values[..., None])[..., 0]
-        )
-        error = signal + FLOOR * signal.max()
-        variances = model.error * np.outer(error, basis.error)
-        variances += MISFIT * model.head.local * power[:, None] / n
-        noise = (1 + variances)[:, None] * np.eye(n)
-        if prior.background_variance is None:  # it is part of the error's smooth part
-            background = (
-                (prior.forward_error or 0) * model.head.smooth * error / basis.background_power
-            )
-        else:
-            background = shares * prior.background_variance * self._background_unit / unit
-            noise += background[:, None, None] * basis.background
-        return Frame(values, noise, power, scales, background)
+    def __init__(self, model: Model, dictionary: Dictionary, scale: float) -> None:
+        self._model = model
+        self._dictionary = dictionary
+        self._terms = Terms(model, dictionary.candidates, scale)
+        self._readout = Readout(model)
+        self._message: Message | None = None
+        self._n_frames = 0
 
     def fit(self, modes: Modes, mapper: Callable = map) -> tuple[list[Filter], Diagnostics]:
         """Fit the next block."""
-        model, candidates = self.model, self.dictionary.candidates
-        noise = model.prior.noise_scale or 1
-        units = noise * modes.units
-        frames = list(map(self.frame, modes.values / np.sqrt(noise), units))
-        numbers = np.minimum(self._n_frames + np.arange(len(frames)), len(model.lift) - 1)
-        weights = np.ones((len(frames), self._belief.shape[1]), np.float32)
-        weights[:, : len(self.dictionary.hubs)] = model.lift[numbers][:, self.dictionary.hubs]
+        model = self._model
+        noise_scale = model.prior.noise_scale or 1
+        units = noise_scale * modes.units
+        frames = [
+            self._terms.frame(
+                values=modes.values[k] / np.sqrt(noise_scale),
+                noise=None if modes.noise is None else modes.noise[k],
+                unit=units[k],
+                novelty=modes.novelty * modes.trust[k],
+            )
+            for k in range(len(units))
+        ]
         fixed = model.basis.gain.shape[1] == 1  # a free orientation needs no allowance for tilt
-        local = partial(local_error, model) if model.head.local and fixed else None
-        state = self._gp, model.schedule, self._belief
-        result = infer(candidates, frames, *state, weights, mapper, local)
-        self._belief, self._n_frames = result.belief, self._n_frames + len(frames)
-        filters = list(mapper(self._readout.filter, frames, result.frames, units))
+        result = infer(
+            self._dictionary.candidates,
+            frames,
+            transitions=self._dictionary.transitions,
+            schedule=model.schedule,
+            weights=self._weights(len(frames), measured=modes.noise is not None),
+            message=self._message,
+            mapper=mapper,
+            local_error=partial(local_error, model) if model.head.local and fixed else None,
+        )
+        self._message = result.message
+        self._n_frames += len(frames)
+        filters = list(mapper(self._readout.filter, frames, result.frames, units, modes.trust))
+        return filters, Diagnostics(
+            converged=result.converged,
+            trace=tuple(result.trace),
+            prior=self._learned(frames, result.frames, units),
+            n_frames=len(frames),
+            unexplained=unexplained(model.basis, frames, result.frames),
+        )
 
-        squares = np.array([each.square.sum() + each.variance.sum() for each in result.frames])
-        count = sum(each.chances.sum() for each in result.frames)
+    def _weights(self, n_frames: int, *, measured: bool) -> np.ndarray:
+        """Give the factor of a map or a group on each node's prior, in the next frames."""
+        lift, hubs = self._model.lift, self._dictionary.hubs
+        numbers = np.minimum(self._n_frames + np.arange(n_frames), len(lift) - 1)
+        weights = np.ones((n_frames, self._dictionary.kernel.shape[0]), np.float32)
+        weights[:, : len(hubs)] = np.sqrt(lift[numbers][:, hubs].prod(axis=2))  # of a pair's two
+        if measured:
+            electrodes = np.flatnonzero(
+                [kind == "electrode" for kind, _ in self._dictionary.rivals]
+            )
+            weights[:, len(hubs) + electrodes] = LOCKED_ELECTRODE
+        return weights
+
+    def _learned(
+        self, frames: list[Frame], posteriors: list[FramePosterior], units: np.ndarray
+    ) -> Prior:
+        """Fill in the sizes that followed the frames, as their means."""
+        squares = np.array([each.square.sum() + each.variance.sum() for each in posteriors])
+        count = sum(each.chances.sum() for each in posteriors)
         background = np.mean(units * [each.background.sum() for each in frames])
         learned = replace(
-            model.prior,
-            slab_variance=float((units @ squares + 1e-9) / (count + 1e-9) / self._slab_unit),
-            background_variance=float(background / self._background_unit),
+            self._model.prior,
+            slab_variance=float((units @ squares + 1e-9) / (count + 1e-9) / self._terms.slab_unit),
+            background_variance=float(background / self._terms.background_unit),
         )
-        missed = unexplained(model.basis, frames, result.frames)
-        prior = model.prior._filled(learned)
-        return filters, Diagnostics(
-            result.converged, tuple(result.trace), prior, len(frames), missed
-        )
+        return self._model.prior._filled(learned)

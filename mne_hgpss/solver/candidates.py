@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from ..ep.prior import Prior
 from ..inference.records import Candidates
+from ..inference.transitions import INDEPENDENT, Transitions, TwoLevelGP
 from ..sources.blur import sparse_kernel
 from ..sources.graph import cover, cover_straight
 from ..sources.patches import Patches, make_patches, with_singles
@@ -21,7 +22,7 @@ SPACING = 0.6  # between the centres of patches, in radii
 WELL_SEEN = 0.9  # quantile of the patches' gains that sets the least moment of the Pareto prior
 ALIKE = 0.87  # correlation of the mirrored moments of a pair
 MIDLINE = 0.012  # m; a patch nearer to it is its own mirror image
-REACH = 2.3  # length scales, beyond which the kernel is taken as zero
+REACH = 1.35  # length scales, beyond which a source does not move in one frame
 
 
 class Dictionary(NamedTuple):
@@ -34,8 +35,14 @@ class Dictionary(NamedTuple):
     currents: sparse.csr_array  # (candidates' rows, patches × directions): for an amplitude of 1
     normals: np.ndarray | None  # (sources, 3), if directions are axes but currents normal
     kernel: sparse.csr_array  # (nodes, nodes)
-    hubs: np.ndarray  # a source at each node, but for the last nodes, which are the rivals'
+    hubs: np.ndarray  # (nodes, 2): a pair's sources, or one twice; the rivals' nodes have none
     rivals: tuple[tuple[str, str | None], ...] = ()  # kind and channel of the last candidates
+    transitions: Transitions = INDEPENDENT
+
+    def chained(self, gp: TwoLevelGP) -> "Dictionary":
+        """Let its sources last and move as this GP has them."""
+        mass = np.bincount(self.candidates.nodes, self.candidates.prior)
+        return self._replace(transitions=Transitions.from_gp(gp, self.kernel, mass))
 
 
 class Family(NamedTuple):
@@ -91,12 +98,12 @@ def make_dictionary(
         for each in zip(*(_matrices(f, len(areas)) for f in families), strict=True)
     )
     sizes = np.concatenate([np.full(*family.mixing.shape[:2]) for family in families])
-    node_of, kernel, hubs = _nodes(patches, centres, moments, prior)
+    nodes, kernel, hubs = _nodes(families, patches.hubs, centres, moments, prior)
     candidates = Candidates(
         currents @ topographies.reshape(-1, gain.shape[2]),
         np.r_[0, np.cumsum(sizes)],
         np.concatenate([family.prior for family in families], dtype=np.float32),
-        node_of[members.indices[np.c_[members.indptr[:-1], members.indptr[1:] - 1]]].astype("u4"),
+        nodes,
     )
     return Dictionary(candidates, patches, centres, members, currents, normals, kernel, hubs)
 
@@ -172,15 +179,42 @@ def _matrices(family: Family, n_patches: int) -> tuple[sparse.csr_array, sparse.
 
 
 def _nodes(
-    patches: Patches, centres: np.ndarray, moments: np.ndarray, prior: Prior
+    families: list[Family], hubs: np.ndarray, centres: np.ndarray, moments: np.ndarray, prior: Prior
 ) -> tuple[np.ndarray, sparse.csr_array, np.ndarray]:
-    """Give each patch's node, the kernel over the nodes, and a source at each: equation (9).
+    """Give each candidate's node, the kernel over the nodes, and two sources at each.
 
-    Patches share a node if they lie in one cell of a grid and, where their direction is fixed,
-    face along the same axis.
+    Pairs have nodes of their own, at their left patches: a pair goes on as a pair.
+    """
+    facing = moments[:, 0] if moments.shape[1] == 1 else np.ones((len(centres), 3))
+    nodes, kernels, sources = [], [], []
+    n_nodes = 0
+    for family in families:
+        patches = family.patches[:, 0]
+        own, kernel, examples = _family_nodes(centres[patches], facing[patches], prior)
+        nodes.append(n_nodes + own)
+        n_nodes += len(examples)
+        kernels.append(kernel)
+        sources.append(hubs[family.patches[examples][:, [0, -1]]])
+    return np.concatenate(nodes), block_diagonal(kernels), np.vstack(sources)
+
+
+def block_diagonal(blocks: list[sparse.csr_array]) -> sparse.csr_array:
+    """Join square kernels. SciPy's own function would sort their entries, which takes long."""
+    starts = np.cumsum([0, *(block.shape[0] for block in blocks)])
+    counts = np.concatenate([np.diff(block.indptr) for block in blocks])
+    entries = np.concatenate([block.data for block in blocks])
+    columns = np.concatenate([block.indices + k for block, k in zip(blocks, starts, strict=False)])
+    return sparse.csr_array((entries, columns, np.r_[0, np.cumsum(counts)]), (starts[-1],) * 2)
+
+
+def _family_nodes(
+    centres: np.ndarray, facing: np.ndarray, prior: Prior
+) -> tuple[np.ndarray, sparse.csr_array, np.ndarray]:
+    """Give each patch's node, the kernel K of equation (9), and a patch at each node.
+
+    Patches share a node if they lie in one cell of a grid and face along the same axis.
     """
     assert prior.spatial_scale and prior.temporal_scale and prior.isotropy is not None
-    facing = moments[:, 0] if moments.shape[1] == 1 else np.ones((len(centres), 3))
     facing = facing / (np.linalg.norm(facing, axis=1, keepdims=True) + 1e-9)
     axes = abs(facing).argmax(axis=1)
     cells = 3 * grid_cells(centres, prior.spatial_scale) + axes
@@ -190,4 +224,4 @@ def _nodes(
     places = sums[:, :3] / np.bincount(node_of)[:, None]
     facing = sums[:, 3:] / (np.linalg.norm(sums[:, 3:], axis=1, keepdims=True) + 1e-9)
     kernel = sparse_kernel(places, facing, prior.temporal_scale, prior.isotropy, REACH)
-    return node_of, kernel, patches.hubs[examples]
+    return node_of, kernel, examples

@@ -8,7 +8,6 @@ import numpy as np
 from ..ep.prior import Prior
 from ..inference.records import Frame, FramePosterior
 from .basis import Basis
-from .frames import Framer
 from .model import Model
 
 LEARNED = ("slab_variance", "background_variance", "forward_error", "noise_scale")
@@ -32,8 +31,9 @@ def unexplained(
         smooth = basis.background @ basis.channel_power / basis.background_power
         left = np.linalg.solve(np.eye(n) + n * smooth, left.T).T
     whole, left = (basis.power(each) / np.trace(basis.channel_power) for each in (values, left))
-    clear = np.maximum(whole, (values**2).mean(axis=1)) > CLEAR
-    return float(np.clip((left - 1)[clear].sum() / (whole[clear].sum() + 1e-30), 0, 1))
+    noise = np.concatenate([np.broadcast_to(each.loudness, each.power.shape) for each in frames])
+    clear = np.maximum(whole / noise, (values**2).mean(axis=1)) > CLEAR
+    return float(np.clip((left - noise)[clear].sum() / (whole[clear].sum() + 1e-30), 0, 1))
 
 
 @dataclass(frozen=True)
@@ -46,9 +46,9 @@ class Diagnostics:
     n_frames: int
     unexplained: float = 0.0  # share of a clear response that no source accounts for
 
-    def with_noise(self, model: Model, framer: Framer) -> "Diagnostics":
-        """Report the level that the framer has read off these frames, unless it is pinned."""
-        scale = model.prior.noise_scale or float(framer.noise_scales.mean())
+    def with_noise(self, model: Model, found: float) -> "Diagnostics":
+        """Report the noise's scale that was ``found`` in these frames, unless it is pinned."""
+        scale = model.prior.noise_scale or found
         return replace(self, prior=replace(self.prior, noise_scale=scale))
 
     def merged(self, other: "Diagnostics | None") -> "Diagnostics":

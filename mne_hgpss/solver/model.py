@@ -9,6 +9,7 @@ from scipy import sparse
 from ..ep.loop import Schedule
 from ..ep.options import EPOptions
 from ..ep.prior import Prior
+from ..inference.transitions import TwoLevelGP
 from ..sensors.whitening import Sensors
 from ..sources.blur import Blur
 from ..sources.prior_map import prior_lift
@@ -19,22 +20,27 @@ from .basis import Basis, make_basis
 from .candidates import Dictionary, make_dictionary
 from .choices import Choices
 from .ep_only.design import ACTIVE, EP_OPTIONS, EP_PRIOR, Design, make_design
-from .ep_only.frames import BlockFramer
+from .ep_only.frames import BlockFramer, BlockNoise
 from .frames import Framer
+from .noise.guessed import GuessedNoise
 from .outside import make_rivals, with_rivals
 
-MEMORY_TIME = 0.2  # s; about as long as an evoked component lasts
+# Time constants of the temporal GP, in s. A source is on only at the very top of that field, so it
+# lasts far less long: with the defaults, about as long as an evoked component.
+MEMORY_TIME = 2.0
+EP_MEMORY_TIME = 0.2
+MAX_RATE = 0.2  # for a source space of a few nodes
 CHANNELS = 30  # a cap's errors never average out over more channels than this
 DEFAULT_PRIOR = Prior(
     spatial_variance=0.3,
     spatial_scale=0.008,
-    temporal_variance=2.0,
-    temporal_scale=0.009,
+    temporal_variance=300.0,
+    temporal_scale=0.01,
     isotropy=0.2,
     frame_length=0.05,
 )
 DEFAULT_OPTIONS = EPOptions(
-    damping=0.5, decay=0.85, tolerance=0.08, max_iter=100, start_length=3, batch_length=1
+    damping=1.0, decay=0.85, tolerance=0.04, max_iter=100, start_length=3, batch_length=1
 )
 
 
@@ -73,12 +79,21 @@ class Model:
     def framer(self, first_time: float) -> Framer:
         """Start on a stretch whose first sample is at this time."""
         if self.ep_only:
-            return BlockFramer(round(self.hop), self.basis.quiet)
-        learns = self.prior.noise_scale is None
+            return BlockFramer(round(self.hop))
+        return Framer(self.hop, first_time * self.sfreq)
+
+    def guessed_noise(self) -> GuessedNoise | BlockNoise:
+        """Start to follow the noise of a stretch whose trials are not known."""
         basis = self.basis
-        leak = self.error * np.mean(basis.quiet**2 @ basis.error) * basis.channel_power
-        start = first_time * self.sfreq
-        return Framer(self.hop, start, basis.quiet, learns, basis.strong, leak, self.head.drift)
+        if self.ep_only:
+            return BlockNoise(basis.quiet)
+        return GuessedNoise(
+            self.hop,
+            quiet=basis.quiet,
+            strong=basis.strong,
+            leak=self.error * np.mean(basis.quiet**2 @ basis.error) * basis.channel_power,
+            most=self.head.drift if self.prior.noise_scale is None else 1.0,
+        )
 
 
 def with_defaults(choices: Choices, sfreq: float) -> tuple[Prior, EPOptions]:
@@ -87,7 +102,8 @@ def with_defaults(choices: Choices, sfreq: float) -> tuple[Prior, EPOptions]:
     prior = (choices.prior or Prior())._filled(EP_PRIOR if ep_only else DEFAULT_PRIOR)
     hop = max((prior.frame_length or 0) * sfreq, 1)
     length = (round(hop) if ep_only else hop) / sfreq
-    prior = prior._filled(Prior(memory=float(np.exp(-length / MEMORY_TIME))))
+    memory_time = EP_MEMORY_TIME if ep_only else MEMORY_TIME
+    prior = prior._filled(Prior(memory=float(np.exp(-length / memory_time))))
     options = (choices.options or EPOptions())._filled(EP_OPTIONS if ep_only else DEFAULT_OPTIONS)
     return replace(prior, frame_length=length), options
 
@@ -139,7 +155,13 @@ def make_model(
         rate = prior.rate or head.expected / len(dictionary.hubs)
         dictionary.candidates.prior[:] *= rate * len(dictionary.hubs)
         rivals = make_rivals(sensors, geometry, basis.whitener, sources, gain)
-        dictionary = with_rivals(dictionary, rivals)
+        gp = TwoLevelGP(
+            rate=prior.rate or min(rate, MAX_RATE),
+            spatial_variance=prior.spatial_variance or 0.0,
+            temporal_variance=prior.temporal_variance or 0.0,
+            memory=prior.memory or 0.0,
+        )
+        dictionary = with_rivals(dictionary, rivals).chained(gp)
     # On an own cortex the folds pin down part of the shift: a source lands where they face alike.
     normals = sources.normals if on_cortex and not template else None
     assert prior.isotropy is not None and options.start_length and options.batch_length
@@ -152,7 +174,7 @@ def make_model(
         dictionary,
         Blur(sources.positions, head.shift * (1 if template else 0.65), normals, prior.isotropy),
         prior_lift(choices.prior_map, sources)[None],
-        prior._filled(Prior(rate=min(rate, 0.2))),
+        prior._filled(Prior(rate=min(rate, MAX_RATE))),
         Schedule(*(getattr(options, name) for name in Schedule.__annotations__)),
         (options.start_length, options.batch_length),
         sfreq,

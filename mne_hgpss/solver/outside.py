@@ -10,10 +10,13 @@ from ..sensors import far_fields
 from ..sensors.channels import MEG
 from ..sensors.whitening import Sensors
 from ..sources.space import Sources
-from .candidates import Dictionary
+from .candidates import Dictionary, block_diagonal
 
 # Expected in a frame, all candidates of a kind together.
 EXPECTED = {"eyes": 0.01, "deep": 0.003, "electrode": 0.003}
+# A loose contact is not locked to the event, so trials show it as noise. This factor is left of its
+# prior then: a real source just under the skull can be sharper than any patch of the forward's.
+LOCKED_ELECTRODE = 1e-8
 OCULAR = 0.88  # correlation with the eyes' topography, from which a pattern of the noise is theirs
 RANK = 14  # most amplitudes that the eyes have
 
@@ -68,10 +71,7 @@ def with_rivals(dictionary: Dictionary, rivals: list[Rival]) -> Dictionary:
     old, kinds = dictionary.candidates, [each.kind for each in rivals]
     sizes = [len(each.topographies) for each in rivals]
     priors = [EXPECTED[kind] / kinds.count(kind) for kind in kinds]
-    kernel, steps = dictionary.kernel, np.arange(len(rivals), dtype=np.int32)
-    nodes = kernel.shape[0] + steps
-    entries = np.pad(kernel.data, (0, len(rivals)), constant_values=1)
-    places = np.r_[kernel.indices, nodes], np.r_[kernel.indptr, kernel.nnz + 1 + steps]
+    nodes = dictionary.kernel.shape[0] + np.arange(len(rivals))
 
     def above(matrix: sparse.csr_array, count: int) -> sparse.csr_array:
         shape = matrix.shape[0] + count, matrix.shape[1]
@@ -83,12 +83,12 @@ def with_rivals(dictionary: Dictionary, rivals: list[Rival]) -> Dictionary:
         np.vstack([old.topographies, *(each.topographies for each in rivals)], dtype=np.float32),
         np.r_[old.first, old.first[-1] + np.cumsum(sizes)],
         np.concatenate([old.prior, priors], dtype=np.float32),
-        np.vstack([old.nodes, np.c_[nodes, nodes].astype(np.uint32)]),
+        np.r_[old.nodes, nodes],
     )
     return dictionary._replace(
         candidates=candidates,
         members=above(dictionary.members, len(rivals)),
         currents=above(dictionary.currents, sum(sizes)),
-        kernel=sparse.csr_array((entries, *places)),
+        kernel=block_diagonal([dictionary.kernel, sparse.eye_array(len(rivals), format="csr")]),
         rivals=tuple(each[:2] for each in rivals),
     )

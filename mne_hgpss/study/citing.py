@@ -23,6 +23,14 @@ REFERENCES = {
     "of Neuroscience Methods 164, 177-190.",
 }
 ATLAS = "Regions are those of the Desikan-Killiany atlas (Desikan et al., 2006)."
+CHAIN = (
+    "Sources lasted and moved from frame to frame as a Markov chain, whose transitions were "
+    "derived from that model's two-level Gaussian process. "
+)
+MEASURED = (
+    "The noise of each temporal mode was measured on the trials' deviations from their average, "
+    "and shrunk towards that covariance."
+)
 
 
 def cited(sentences: Iterable[str]) -> str:
@@ -88,13 +96,13 @@ def model(prior: Prior, forward: mne.Forward, power: bool = False) -> list[str]:
         patches, rivals = "a patch of the source space", "ocular"
     if prior.symmetry:
         patches += " or a mirrored pair of patches"
-    linked = "" if power else "Frames were linked by a two-level Gaussian process. "
+    linked = "" if power else CHAIN
     return [
         f"Sources were estimated with mne-hgpss {__version__}, which extends the hierarchical "
         "spike-and-slab model (Kuzin et al., 2018).",
         f"{explained} explained by a few sources, each {patches}, with Gaussian amplitudes that "
         f"were integrated out. The model allowed for leadfield error, and the sources competed "
         f"with {rivals} and single-channel topographies.",
-        f"{linked}Inference was by expectation propagation, and the estimate is the posterior "
-        "mean.",
+        f"{linked}Inference was by expectation propagation over those sources, not by the paper's "
+        "own algorithm (which is method='ep'), and the estimate is the posterior mean.",
     ]

@@ -17,6 +17,7 @@ from ..files.settings import Options, RecordingError
 from ..inverse.group import Group, fit_group
 from ..inverse.running import JOBS, interruptible
 from ..results.anatomy import Anatomy
+from ..sensors.trials import Deviations
 from ..solver.choices import Choices
 from ..viz.pages.cautions import outside_notes
 from .anatomy import with_fsaverage
@@ -85,6 +86,10 @@ def _given(own: Pooled) -> Any:
     return own.evokeds if own.evokeds[1:] else own.evokeds[0]
 
 
+def _given_trials(own: Pooled) -> list[Deviations] | Deviations | None:
+    return own.deviations[0] if own.deviations and len(own.evokeds) == 1 else own.deviations
+
+
 def _fit(
     people: dict[str, Pooled], store: Store, subjects_dir: Path | None, n_jobs: int | None, say: Say
 ) -> Group:
@@ -101,7 +106,15 @@ def _fit(
     try:
         with remarks() as said, bar:
             group = fit_group(
-                evokeds, forwards, covs, subjects_dir, Choices(), n_jobs, earlier, keep
+                evokeds,
+                forwards,
+                covs,
+                trials=list(map(_given_trials, people.values())),
+                subjects_dir=subjects_dir,
+                choices=Choices(),
+                n_jobs=n_jobs,
+                earlier=earlier,
+                keep=keep,
             )
     except ValueError as error:
         message = PERSON.sub(lambda match: f"{names[int(match[1])]}: ", str(error))

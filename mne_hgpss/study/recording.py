@@ -72,7 +72,8 @@ def read_recording(
     -------
     recording : object
         Its ``evoked``, ``forward`` and ``noise_cov`` are the arguments of
-        :func:`~mne_hgpss.apply_hgpss_inverse`, and ``versus`` is the second average or None.
+        :func:`~mne_hgpss.apply_hgpss_inverse`, with ``trials`` if the file has them. ``versus``
+        is the second average or None, and ``versus_trials`` are its trials.
         With ``power``, its ``cov``, ``info``, ``forward`` and ``noise_cov`` are those of
         :func:`~mne_hgpss.apply_hgpss_cov`. ``subjects_dir`` is the template's, if that is in use.
         ``notes`` lists the assumptions and warnings, as strings with a boolean ``warning``.

@@ -62,6 +62,10 @@ def test_the_early_response_has_one_place_in_every_format(data_dir, tmp_path, ca
     printed = capsys.readouterr()
     assert "EOG1, EOG2" in printed.out and not printed.err
     peak = early_peak(tmp_path / "set")
+    assert peak[1] < -55  # the visual N1, which only the trials bring out
+    early = [row for row in rows(tmp_path / "set/sources.csv") if float(row["peak (ms)"]) < 220]
+    assert [row["region"] for row in early] == ["lateraloccipital-rh"]
+    assert float(early[0]["confidence"]) >= 0.9
     raw = mne.io.read_raw_eeglab(original, preload=True)
     # EEGLAB's events fall between samples, and exporters differ in how they round them.
     raw.annotations.onset[:] = np.round(raw.annotations.onset * 128) / 128

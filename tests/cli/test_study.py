@@ -231,6 +231,9 @@ def test_runs_are_pooled_as_mne_would_pool_their_trials(copy):
     np.testing.assert_allclose(pooled.evokeds[0].data, np.vstack(epochs).mean(axis=0), atol=1e-9)
     assert pooled.forward.ch_names == pooled.noise_cov.ch_names == pooled.evokeds[1].ch_names
     assert pooled.noise_cov.nfree == pytest.approx(80 * 101, rel=0.01)
+    variance = np.vstack(epochs).var(axis=0, ddof=1) / 50  # of their mean
+    np.testing.assert_allclose((pooled.deviations[0].draws ** 2).sum(axis=0), variance, rtol=0.01)
+    assert [len(each.draws) for each in pooled.deviations] == [50, 30]
     assert "run-1_eeg.vhdr has no event 'standard'." in json.dumps(pooled.notes)
 
 

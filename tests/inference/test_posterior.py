@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 from scipy import sparse
 from scipy.special import softmax
-from scipy.stats import multivariate_normal, norm
+from scipy.stats import multivariate_normal
 
 from mne_hgpss.ep.loop import Schedule
-from mne_hgpss.ep.probit import field_mean
 from mne_hgpss.inference import sampling, slots
 from mne_hgpss.inference.evidence import score, whiteners
-from mne_hgpss.inference.field import TwoLevelGP
 from mne_hgpss.inference.loop import infer
 from mne_hgpss.inference.records import Candidates, Frame
 from mne_hgpss.inference.sampling import draw
+from mne_hgpss.inference.transitions import Transitions, TwoLevelGP
+from tests.inference.enumeration import chances_of_one_source
 
 N, POWER, SCALES = 12, np.array([150.0, 60.0]), np.array([0.1, 0.6])
 SCHEDULE = Schedule(0.7, 1.0, 1e-3, 200)
@@ -31,7 +31,7 @@ def line(count=24, expected=0.3, width=0.06):
         np.vstack([each / np.linalg.norm(each) for each in rows]).astype(np.float32),
         np.r_[0, np.cumsum(sizes)],
         np.full(count, expected / count, np.float32),
-        np.arange(count, dtype=np.uint32)[:, None].repeat(2, axis=1),
+        np.arange(count),
     )
 
 
@@ -48,17 +48,21 @@ def frame_of(candidates, sources, rng):
     return Frame(values, np.tile(np.eye(N), (len(POWER), 1, 1)), POWER, SCALES, 0 * POWER)
 
 
-def gp_over(candidates, variance=0.0, memory=0.8):
+def chain_over(candidates, variance=0.0):
     steps = np.arange(len(candidates.prior))
-    kernel = sparse.csr_array(np.exp(-((steps[:, None] - steps) ** 2) / 2), dtype=np.float32)
-    return TwoLevelGP(kernel, variance, 0.3, memory, 0.01)
+    kernel = sparse.csr_array(np.exp(-((steps[:, None] - steps) ** 2) / 2))
+    gp = TwoLevelGP(rate=0.01, spatial_variance=0.3, temporal_variance=variance, memory=0.95)
+    return Transitions.from_gp(gp, kernel, candidates.prior.astype(float))
 
 
-def fit(candidates, frames, gp=None, belief=None, schedule=SCHEDULE):
-    gp = gp or gp_over(candidates)
-    weights = np.ones((len(frames), len(candidates.prior)), np.float32)
+def fit(candidates, frames, transitions=None, message=None, schedule=SCHEDULE):
     return infer(
-        candidates, frames, gp, schedule, gp.start() if belief is None else belief, weights
+        candidates,
+        frames,
+        transitions=transitions or chain_over(candidates),
+        schedule=schedule,
+        weights=np.ones((len(frames), len(candidates.prior)), np.float32),
+        message=message,
     )
 
 
@@ -80,13 +84,26 @@ def enumerate_up_to(most, candidates, frame):
     return softmax(logs) @ counts, np.tensordot(softmax(logs), fits, 1)
 
 
+@pytest.mark.parametrize("step", [5, 16])
+def test_the_steps_of_a_triangular_product_make_up_the_whole(step):
+    rng, n = np.random.default_rng(0), 3 * step
+    roots = np.tril(rng.normal(size=(2, n, n))).astype(np.float32)
+    rows, values = rng.normal(size=(2, 2, n)).astype(np.float32)
+    arrays = roots, np.arange(2), values, np.ones((2, 1), np.float32)
+    logs = score(rows, np.arange(3), np.arange(2), *arrays, False)[0]
+    white, data = roots @ rows.T, roots @ values[..., None]
+    gains = 1 + (white**2).sum(axis=1)
+    exact = ((white * data).sum(axis=1) ** 2 / gains - np.log(gains)).sum(axis=0) / 2
+    np.testing.assert_allclose(logs[:, 0], exact, rtol=1e-3)
+
+
 def test_the_bayes_factors_and_the_moments_are_those_of_dense_algebra():
     candidates, rng = line(), np.random.default_rng(0)
     frame, root = frame_of(candidates, [(5, 0.6)], rng), rng.normal(size=(N, 3)) / 10
     noises, chosen = frame.noise + POWER[:, None, None] * root @ root.T, np.array([4, 5, 20, 21])
     roots, slabs = whiteners(frame.noise, POWER, root @ root.T), np.outer(POWER, SCALES)
     arrays = frame.values.astype(np.float32), slabs.astype(np.float32)
-    logs, (means, _) = score(*candidates[:2], chosen, roots, *arrays, True)
+    logs, (means, _) = score(*candidates[:2], chosen, roots, np.arange(len(POWER)), *arrays, True)
     owners = candidates.rows(chosen)[1]
     for k, j in enumerate(chosen):
         own, exact = rows_of(candidates, j), np.zeros(len(SCALES))
@@ -144,27 +161,39 @@ def test_the_chances_are_calibrated_on_draws_from_the_prior():
     assert np.take_along_axis(true, order, 1)[inside].sum() / true.sum() > 0.87
 
 
-def test_the_cavities_are_those_of_the_dense_chain():
-    gp, rng, steps = gp_over(line(3), 2.0), np.random.default_rng(0), np.arange(6)
-    sites = np.stack([rng.uniform(0, 2, (6, 3)), rng.normal(size=(6, 3))], axis=1)
-    cavities = gp.cavities(gp.start(), sites.astype(np.float32))[0]
-    prior = 2 * 0.8 ** abs(steps[:, None] - steps)
-    for frame, node in np.ndindex(6, 3):
-        tau, nu = sites[:, :, node].T * (steps != frame)
-        covariance = np.linalg.inv(np.linalg.inv(prior) + np.diag(tau))
-        exact = (covariance @ nu)[frame], covariance[frame, frame]
-        np.testing.assert_allclose(cavities[frame, :, node], exact, rtol=1e-5)
+def test_modes_that_share_a_whitener_score_as_if_each_had_its_own():
+    candidates, rng = line(), np.random.default_rng(0)
+    root = np.tril(rng.normal(size=(1, N, N))).astype(np.float32)
+    values = rng.normal(size=(20, N)).astype(np.float32)
+    slabs, chosen = np.full((20, 2), 1e4, np.float32), np.arange(24)
+
+    def logs(roots, bands, modes=np.s_[:]):
+        return score(*candidates[:2], chosen, roots, bands, values[modes], slabs[modes], False)[0]
+
+    one_by_one = sum(logs(root, np.zeros(1, int), np.s_[r : r + 1]) for r in range(20))
+    np.testing.assert_allclose(logs(root, np.zeros(20, int)), one_by_one, rtol=1e-4, atol=1e-2)
 
 
-def test_a_sure_source_gives_the_gp_the_moments_of_quadrature():
-    gp = gp_over(line(), 2.0)
-    tau, nu = gp.site(gp.start(), gp.probit(gp.start()), np.eye(24, dtype=np.float32)[10])
-    x = np.linspace(-12, 12, 4001)
-    tilted = norm.pdf(x, 0, 2**0.5) * norm.cdf((field_mean(0.01, 2.3) + x) / 1.3**0.5)
-    mean = np.average(x, weights=tilted)
-    variance, k = np.average((x - mean) ** 2, weights=tilted), gp.kernel.toarray()[10]
-    np.testing.assert_allclose(nu / (tau + 1 / 2), k * mean, atol=1e-4)
-    np.testing.assert_allclose(1 / (tau + 1 / 2), 2 - k**2 * (2 - variance), atol=1e-4)
+def test_frames_and_chain_together_are_exact_for_one_source(monkeypatch):
+    monkeypatch.setattr(slots, "MAX_SLOTS", 1)
+    candidates, rng = line(), np.random.default_rng(0)
+    transitions = chain_over(candidates, 100.0)
+    frames = [frame_of(candidates, [], rng) for _ in range(3)]
+    for frame, size in zip(frames, (4, 6, 2), strict=True):
+        frame.values[0] += size * rows_of(candidates, 8)[0]
+    counts = np.array([enumerate_up_to(1, candidates, frame)[0] for frame in frames])
+    exact = chances_of_one_source(counts / (1 - counts.sum(axis=1))[:, None], transitions)
+    found = [each.chances.sum(axis=0) for each in fit(candidates, frames, transitions).frames]
+    assert abs(exact - counts).max() > 0.1  # so the chain matters here
+    np.testing.assert_allclose(found, exact, atol=5e-3)
+
+
+def test_a_source_that_lasts_is_not_counted_twice():
+    candidates, rng = line(), np.random.default_rng(0)
+    frames = [frame_of(candidates, [(8, 0.6)], rng) for _ in range(8)]
+    result = fit(candidates, frames, chain_over(candidates, 300.0))
+    counts = [each.chances.sum(axis=0)[6:11].sum() for each in result.frames]
+    np.testing.assert_allclose(counts, 1, atol=0.1)
 
 
 def test_a_strong_frame_places_a_weak_one_but_only_through_the_gp():
@@ -176,21 +205,21 @@ def test_a_strong_frame_places_a_weak_one_but_only_through_the_gp():
 
     def odds(variance):
         counts = (
-            fit(candidates, [strong, weak], gp_over(candidates, variance))
+            fit(candidates, [strong, weak], chain_over(candidates, variance))
             .frames[1]
             .chances.sum(axis=0)
         )
         return counts[7:10].sum() / counts[2:5].sum()
 
-    assert odds(0.0) == pytest.approx(1, abs=0.3) and odds(2.0) > 5
+    assert odds(0.0) == pytest.approx(1, abs=0.3) and odds(100.0) > 5
 
 
 def test_online_is_the_forward_pass():
     """The last frame has no future, so offline it sees only the forward messages."""
     candidates, rng = line(), np.random.default_rng(1)
-    gp, first = gp_over(candidates, 2.0), frame_of(candidates, [(8, 6.0)], rng)
+    gp, first = chain_over(candidates, 100.0), frame_of(candidates, [(8, 6.0)], rng)
     second = frame_of(candidates, [(8, 0.02)], rng)
-    online = fit(candidates, [second], gp, fit(candidates, [first], gp).belief).frames[0]
+    online = fit(candidates, [second], gp, fit(candidates, [first], gp).message).frames[0]
     offline, alone = (
         fit(candidates, [first, second], gp).frames[1],
         fit(candidates, [second], gp).frames[0],
@@ -202,7 +231,7 @@ def test_online_is_the_forward_pass():
 def test_a_run_that_is_cut_off_says_so():
     candidates, rng = line(), np.random.default_rng(0)
     frames = [frame_of(candidates, [(8, 0.1), (10, 0.1)], rng) for _ in range(5)]
-    gp = gp_over(candidates, 2.0)
+    gp = chain_over(candidates, 100.0)
     short, whole = (
         fit(candidates, frames, gp, schedule=Schedule(0.7, 1.0, 1e-3, k)) for k in (3, 200)
     )

@@ -141,12 +141,17 @@ def test_the_papers_settings_run_on_a_cortex(scene):
 
 
 @pytest.fixture(scope="module")
-def squares(data_dir):
+def stimuli(data_dir):
     raw = mne.io.read_raw_eeglab(data_dir / "eeglab/eeglab_data.set", preload=True)
     raw.drop_channels(["EOG1", "EOG2"]).filter(1, 30).set_eeg_reference()
     events, names = mne.events_from_annotations(raw)
     epochs = mne.Epochs(raw, events, names["square"], reject={"eeg": 2e-4}, preload=True)
-    forward, cov = make_template_forward(epochs.info), mne.compute_covariance(epochs, tmax=0)
+    return epochs, make_template_forward(epochs.info), mne.compute_covariance(epochs, tmax=0)
+
+
+@pytest.fixture(scope="module")
+def squares(stimuli):
+    epochs, forward, cov = stimuli
     averages = [epochs[which].average() for which in (np.s_[:], np.s_[::2], np.s_[1::2])]
     return forward, *apply_hgpss_inverse(averages, forward, cov, return_posterior=True)
 
@@ -159,14 +164,35 @@ def test_real_eeg_has_a_silent_baseline_and_a_parietal_p300_in_both_halves(squar
         assert y < -0.02 and z > 0.02
 
 
-@known_loss("it is too weak to be detected, and the next component outshines it")
-def test_real_eeg_gives_an_occipital_visual_response(squares):
-    forward, stcs, _ = squares
-    peak = np.linalg.norm(stcs[0].copy().crop(0.09, 0.22).data, axis=1).argmax()
+def test_real_eeg_gives_an_occipital_visual_response(stimuli):
+    epochs, forward, cov = stimuli
+    stc, posterior = apply_hgpss_inverse(
+        epochs.average(), forward, cov, trials=epochs, return_posterior=True
+    )
+    peak = np.linalg.norm(stc.crop(0.09, 0.22).data, axis=1).argmax()
     to_mri = mne.transforms.invert_transform(forward["mri_head_t"])
     assert mne.transforms.apply_trans(to_mri, forward["source_rr"][peak])[1] < -0.055
+    rows = find_sources(stc, forward, posterior, min_probability=0.9)
+    assert any(row.position[1] < -0.065 for row in rows)
 
 
-def test_the_maps_of_the_odd_and_the_even_trials_agree(squares):
-    halves = [stc.copy().crop(0.25).data for stc in squares[1][1:]]
-    assert np.corrcoef(np.linalg.norm(halves, axis=2))[0, 1] > 0.5
+@pytest.mark.parametrize("measured", [False, True], ids=["covariance", "trials"])
+def test_the_maps_of_two_halves_of_the_trials_agree_however_they_are_split(stimuli, measured):
+    (epochs, forward, cov), rng, alike = stimuli, np.random.default_rng(0), []
+    operator = make_hgpss_operator(epochs.info, forward, cov)
+    for order in [np.arange(len(epochs)), *(rng.permutation(len(epochs)) for _ in range(3))]:
+        halves = [epochs[np.sort(order[first::2])] for first in (0, 1)]
+        stcs = [operator.apply(h.average(), trials=h if measured else None) for h in halves]
+        maps = [np.linalg.norm(stc.crop(0.25).data, axis=1) for stc in stcs]
+        alike.append(np.corrcoef(maps)[0, 1])
+    assert min(alike) > 0.5
+
+
+@pytest.mark.parametrize("measured", [False, True], ids=["covariance", "trials"])
+def test_the_map_hardly_depends_on_where_the_frames_fall(stimuli, measured):
+    (epochs, forward, cov), maps = stimuli, []
+    for lag in (0, 2, 4):  # samples; a hop has 6.4
+        late = epochs.copy().shift_time(lag / epochs.info["sfreq"])
+        stc = apply_hgpss_inverse(late.average(), forward, cov, trials=late if measured else None)
+        maps.append(np.linalg.norm(stc.data, axis=1))
+    assert np.corrcoef(maps).min() > 0.9

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_t
 
+from mne_hgpss.solver.frames import LEAST_TRUST
 from mne_hgpss.solver.readout.detections import FREEDOM, detect, grid_cells, radius
 
 LINE = np.outer(np.arange(60), [0.002, 0, 0])
@@ -23,8 +24,10 @@ def bump(centre, width):
     return weights / weights.sum()
 
 
-def found(*chances):
-    return detect(np.array(chances), LINE, grid_cells(LINE), LINE, sum(chances), 0.003)
+def found(*chances, trust=LEAST_TRUST):
+    return detect(
+        np.array(chances), LINE, grid_cells(LINE), LINE, sum(chances), shift=0.003, trust=trust
+    )
 
 
 def test_two_masses_are_two_sources_and_a_wider_one_is_vaguer():
@@ -37,3 +40,8 @@ def test_two_masses_are_two_sources_and_a_wider_one_is_vaguer():
 def test_a_source_torn_between_two_places_is_sure_of_neither():
     both = found((bump(0.02, 0.002) + bump(0.09, 0.002)) / 2)
     assert len(both) == 2 and all(each.confidence <= 0.5 for each in both)
+
+
+def test_with_known_noise_the_confidence_is_the_models_own_chance():
+    (source,) = found(0.7 * bump(0.02, 0.002), trust=1.0)
+    assert source.confidence == pytest.approx(0.7, abs=0.005)

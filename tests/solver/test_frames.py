@@ -5,15 +5,14 @@ import pytest
 from scipy.signal import butter, sosfilt
 
 from mne_hgpss.solver.ep_only.frames import BlockFramer
-from mne_hgpss.solver.frames import Framer
-
-QUIET = np.eye(60)
+from mne_hgpss.solver.frames import LEAST_TRUST, Framer
+from mne_hgpss.solver.noise.guessed import GuessedNoise
 
 
 @pytest.mark.parametrize("hop", [1, 4, 6.4])
 @pytest.mark.parametrize("start", [0, -25.6, 3.3])
 def test_the_squared_tapers_sum_to_one_and_are_the_fade(hop, start):
-    framer, samples = Framer(hop, start, QUIET, True), np.arange(40)
+    framer, samples = Framer(hop, start), np.arange(40)
     frames = range(framer.count(40))
     pieces, tapers = framer.cut(samples[None] + 1.0, 0, frames)
     squares = np.zeros((len(frames), 40))
@@ -27,14 +26,19 @@ def test_the_squared_tapers_sum_to_one_and_are_the_fade(hop, start):
 
 
 def test_a_crop_moves_no_frame():
-    whole, cropped = Framer(6.4, -26, QUIET, True), Framer(6.4, -19, QUIET, True)
+    whole, cropped = Framer(6.4, -26), Framer(6.4, -19)
     assert cropped.centre(1) + 7 == pytest.approx(whole.centre(3))
     assert (whole.centre(5) - 26) == pytest.approx(0)
 
 
 def test_a_short_last_block_reaches_back():
-    pieces = BlockFramer(3, QUIET).cut(np.arange(7)[None], 0, range(3))[0]
+    pieces = BlockFramer(3).cut(np.arange(7)[None], 0, range(3))[0]
     assert pieces[:, 0].tolist() == [[0, 1, 2], [3, 4, 5], [4, 5, 6]]
+
+
+def guessed_modes(data, quiet):
+    noise = GuessedNoise(12.5, quiet=quiet, strong=quiet, leak=0 * np.eye(len(data)), most=1.0)
+    return noise.modes(*Framer(12.5, 0).cut(data, 0, range(1, 79)))
 
 
 @pytest.mark.parametrize("lowpass", [20, 40, 110])
@@ -43,6 +47,23 @@ def test_a_mode_has_unit_noise_whatever_the_bandwidth(lowpass):
     noise = sosfilt(butter(6, lowpass, fs=250, output="sos"), rng.normal(size=(61, 1200)))[:, 200:]
     noise /= noise.std()
     noise[60] = 30 * np.sin(2 * np.pi * 6 * np.arange(1000) / 250)  # which sets the first mode
-    framer = Framer(12.5, 0, np.eye(61)[:60], False)
-    values = framer.modes(*framer.cut(noise, 0, range(1, 79))).values
+    values = guessed_modes(noise, quiet=np.eye(61)[:60]).values
     assert np.mean(values[:, :60, 0] ** 2) == pytest.approx(1, rel=0.15)
+
+
+def test_a_guess_is_trusted_only_while_no_pattern_keeps_coming_back():
+    rng = np.random.default_rng(0)
+    noise = sosfilt(butter(6, 80, fs=250, output="sos"), rng.normal(size=(30, 1200)))[:, 200:]
+    noise /= noise.std()
+    assert guessed_modes(noise, np.eye(30)).trust.min() == 1
+    noise[:3] *= 2  # as if the covariance had missed most of three patterns
+    assert guessed_modes(noise, np.eye(30)[3:]).trust.max() == LEAST_TRUST
+
+
+@pytest.mark.parametrize("n_sensors", [20, 80])
+@pytest.mark.parametrize("lowpass", [20, 40, 70, 124])
+def test_the_chosen_modes_of_noise_are_no_louder_than_noise(lowpass, n_sensors):
+    """The chain would add any excess up, frame after frame."""
+    white = np.random.default_rng(0).normal(size=(n_sensors, 1200))
+    noise = sosfilt(butter(6, lowpass, fs=250, output="sos"), white)[:, 200:]
+    assert 0.7 < np.mean(guessed_modes(noise / noise.std(), np.eye(n_sensors)).values ** 2) < 1.15

@@ -43,7 +43,7 @@ def test_ep_with_shortcuts_matches_the_plain_updates(scene, snr):
     rng = np.random.default_rng(0)
     design = design / np.linalg.norm(design, axis=0)
     data = snr * design[:, [30, 700]] @ rng.normal(size=(2, 4)) + rng.normal(size=(len(design), 4))
-    data = limit(Modes(data[None], np.ones(1))).values
+    data = limit(Modes.distrusted(data[None], np.ones(1))).values
     variance = 0.05 * (data**2).sum(axis=1).max()
     fast = offline.run_ep(
         likelihood.Likelihood(design, data, shortcuts=True),

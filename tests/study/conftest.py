@@ -34,7 +34,7 @@ def coarse_template(monkeypatch, forward):
 @pytest.fixture
 def gathered(tmp_path_factory, coarse_template, monkeypatch):
     """Give the people of a data set as they would go into the fit."""
-    monkeypatch.setattr(pooling, "Person", SimpleNamespace(of=lambda *_: None))
+    monkeypatch.setattr(pooling, "Person", SimpleNamespace(of=lambda *_, **__: None))
 
     def gathered(root, out=None, say=print, event="go", scope=(), **options):
         scope, settings = Scope(root, **dict(scope)), Options(event, **options)

@@ -121,6 +121,7 @@ def test_a_person_who_is_a_copy_or_in_other_units_is_named(tmp_path, gathered, r
     [
         ("pooled-ave.fif", lambda content: content[:-100] + bytes(8) + content[-92:]),
         ("pooled-fwd.fif", lambda content: content[:999]),
+        ("deviations-epo.fif", lambda content: content[:-999]),
         ("inputs.json", lambda content: b""),
         ("inputs.json", lambda content: content.replace(b'"method"', b'"of another release"')),
     ],
@@ -158,3 +159,17 @@ def test_carrying_on_clears_up_after_a_kill_and_nothing_else(tmp_path, gathered,
     with pytest.raises(RecordingError, match="also holds mine.fif"):
         gathered(tmp_path, out)
     assert mine.exists()
+
+
+def test_a_study_that_carries_on_has_its_trials_again(tmp_path, gathered, run):
+    raws = [run(), run()]
+    for number, raw in enumerate(raws, 1):
+        recording(tmp_path / "bids", f"sub-1_task-go_run-{number}", raw)
+    said = []
+    for _ in range(2):
+        (person,) = gathered(tmp_path / "bids", tmp_path / "out", said.append).people.values()
+        trials = np.vstack([epochs_of(raw.copy().filter(1, 30), 0.5).get_data() for raw in raws])
+        variance = trials.var(axis=0, ddof=1) / len(trials)
+        draws = person.deviations[0].picked(NAMES)
+        np.testing.assert_allclose((draws**2).sum(axis=0), variance, rtol=0.01)
+    assert any(line.startswith("Carrying on") for line in said)

@@ -3,15 +3,17 @@
 import numpy as np
 from scipy.fft import dct
 
-from ..frames import MEMORY, MODES, SPECTRUM_FLOOR, Framer, Modes, limit
+from ..frames import Framer, Modes, limit
+from ..noise.guessed import MEMORY, MODES, SPECTRUM_FLOOR, independence
 
 
 class BlockFramer(Framer):
     """A last frame that is short reaches back into the one before: padding would distort it."""
 
-    def __init__(self, length: int, quiet: np.ndarray) -> None:
-        super().__init__(length, 0, quiet, learns=False)
-        self.length, self.origin = length, (length - 1) / 2
+    def __init__(self, length: int) -> None:
+        super().__init__(length, 0)
+        self.length = length
+        self.origin = (length - 1) / 2
 
     def span(self, frame: int) -> tuple[int, int]:
         """Give the first sample that a frame may need, and the one after its last."""
@@ -28,6 +30,29 @@ class BlockFramer(Framer):
         pieces = white[:, starts[:, None] + np.arange(length)].swapaxes(0, 1)
         return pieces, np.ones((len(frames), length))
 
+    def counted_once(self, modes: Modes, n_times: int) -> Modes:
+        """Raise the noise of the last two frames of ``n_times`` by as much as they overlap."""
+        shares = np.ones(len(modes.units))
+        if n_times > self.length:
+            shares[-2:] = 1 - (-n_times % self.length) / (2 * self.length)
+        values = modes.values * np.sqrt(shares)[:, None, None]
+        return modes._replace(values=values, units=modes.units / shares)
+
+
+class BlockNoise:
+    """The noise in each cosine mode, read from the ``quiet`` sensor modes."""
+
+    scale = 1.0  # the solver learns it
+
+    def __init__(self, quiet: np.ndarray) -> None:
+        self._quiet = quiet
+        self._spectrum = np.zeros(1)
+
+    @property
+    def independence(self) -> float:
+        """The share of the samples that are independent."""
+        return independence(self._spectrum)
+
     def modes(self, pieces: np.ndarray, tapers: np.ndarray) -> Modes:
         """Keep each frame's level and its strongest other modes."""
         modes = dct(pieces, norm="ortho")
@@ -42,11 +67,4 @@ class BlockFramer(Framer):
         power[:, 0] = np.inf
         strongest = np.argsort(-power, axis=1, kind="stable")[:, :MODES]
         values = np.take_along_axis(modes, strongest[:, None], axis=2)
-        return limit(Modes(values, variance[strongest].sum(axis=1) / len(variance)))
-
-    def counted_once(self, modes: Modes, n_times: int) -> Modes:
-        """Raise the noise of the last two frames of ``n_times`` by as much as they overlap."""
-        shares = np.ones(len(modes.units))
-        if n_times > self.length:
-            shares[-2:] = 1 - (-n_times % self.length) / (2 * self.length)
-        return Modes(modes.values * np.sqrt(shares)[:, None, None], modes.units / shares)
+        return limit(Modes.distrusted(values, variance[strongest].sum(axis=1) / len(variance)))

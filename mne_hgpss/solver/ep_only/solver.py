@@ -10,8 +10,9 @@ from ...ep.likelihood import Likelihood, inverse_root
 from ...ep.loop import Solution, run_ep
 from ...ep.slab import ZeroMeanSites
 from ..diagnostics import Diagnostics
-from ..frames import MAX_NOISE, Modes
+from ..frames import Modes
 from ..model import Model
+from ..noise.guessed import MAX_NOISE
 from ..readout.filters import Filter
 from .design import Design
 

@@ -12,9 +12,7 @@ WIDTH = 0.012  # m; masses that a bump of this standard deviation merges are one
 COVERAGE = 0.95  # chance that a source's centre lies within its radius
 FREEDOM = 6  # of the Student t distribution of the head's displacement
 FAINT = 0.05  # expected count below which a mass is no source
-# Real noise has heavier tails than the model's, so log odds are drawn towards those of the
-# chance PIVOT. benchmarks.real.silence fits the slope.
-PIVOT, SLOPE = 0.12, 0.6
+PIVOT = 0.12  # the chance towards which log odds are drawn, as far as the noise is not trusted
 
 
 class Detection(NamedTuple):
@@ -64,7 +62,9 @@ def detect(
     cells: np.ndarray,
     positions: np.ndarray,
     probability: np.ndarray,
+    *,
     shift: float,
+    trust: float,
 ) -> tuple[Detection, ...]:
     """Read the sources off each slot's ``chances`` of holding each patch."""
     counts = chances.sum(axis=0)
@@ -88,7 +88,7 @@ def detect(
         reach = radius(places[own] - positions[centre], masses[own], shift)
         near = probability * ((nearest == k) & (distances[k] < 2 * reach))
         near[centre] = near.max() or 1
-        confidence = float(expit((1 - SLOPE) * logit(PIVOT) + SLOPE * logit(chance)))
+        confidence = float(expit((1 - trust) * logit(PIVOT) + trust * logit(chance)))
         region = np.flatnonzero(near >= near.max() / 2).astype(np.int32)
         found.append(Detection(confidence, centre, reach, region))
     return tuple(found)

@@ -46,7 +46,7 @@ class Readout:
         self.model, self.dictionary = model, model.dictionary
         self._cells = grid_cells(self.dictionary.centres)
 
-    def filter(self, frame: Frame, posterior: FramePosterior, unit: float) -> Filter:
+    def filter(self, frame: Frame, posterior: FramePosterior, unit: float, trust: float) -> Filter:
         """Give one frame's filter. ``unit`` is the variance per sample that 1 stands for."""
         model, dictionary, basis = self.model, self.dictionary, self.model.basis
         (n_sources, n_components, n_sensors), n_modes = basis.gain.shape, len(frame.power)
@@ -79,15 +79,23 @@ class Readout:
         variance = unit * (
             squares[:, -1] + n_components * weights.max() * (1 + frame.background.sum())
         )
-        readers = frame.values / ((frame.values**2).sum(axis=1, keepdims=True) + 1e-30)
-        positions, shift = model.sources.positions, model.head.shift
+        readers = np.linalg.pinv(frame.values.T)  # each mode's amplitude in a sample: (12)
+        detections = detect(
+            chances,
+            dictionary.centres,
+            self._cells,
+            model.sources.positions,
+            probability,
+            shift=model.head.shift,
+            trust=trust,
+        )
         return Filter(
             profiles + weights[:, None, None] * broad,
             readers.astype(np.float32),
             spread,
             probability,
             variance.astype(np.float32),
-            detect(chances, dictionary.centres, self._cells, positions, probability, shift),
+            detections,
             self._outside(posterior),
             posterior,
             unit,

@@ -65,7 +65,16 @@ def _preparation(
         f"The averages were taken from {milliseconds(first.times[0])} to "
         f"{milliseconds(first.times[-1])} at {first.info['sfreq']:g} Hz, and the noise covariance "
         f"from {noise}.",
+        *_measured(people),
     ]
+
+
+def _measured(people: Sequence[Pooled]) -> list[str]:
+    """Say whose noise was measured on their trials."""
+    count = sum(each.deviations is not None for each in people)
+    if count in (0, len(people)):
+        return [citing.MEASURED] * bool(count)
+    return [citing.MEASURED, f"That was done for the {count} people whose trials were at hand."]
 
 
 def _cleaning(kinds: list[str], cleaned: bool, settings: Options) -> list[str]:

@@ -18,6 +18,7 @@ from ..._version import __version__
 from ...files.formats import read_covariance, read_forward
 from ...files.settings import RecordingError
 from ...inverse.group import Found
+from ...sensors.trials import Deviations
 from ...template.names import listing
 from ..people.dataset import HEAD_FILES, checksum
 from ..people.pooling import Pooled
@@ -25,10 +26,11 @@ from ..people.runs import Reading
 from .estimates import REPORT
 from .writing import refuse_existing, scratch_in, sweep
 
-FORMAT = 2  # Raise it whenever a checkpoint's content would change.
+FORMAT = 3  # Raise it whenever a checkpoint's content would change.
 AVERAGES, RECORD = "averages", "inputs.json"
 EVOKEDS, FORWARD, COVARIANCE = "pooled-ave.fif", "pooled-fwd.fif", "pooled-cov.fif"
-CHECKPOINT = {EVOKEDS, FORWARD, COVARIANCE, RECORD}
+DEVIATIONS = "deviations-epo.fif"  # Of the trials from their average; events number the conditions.
+CHECKPOINT = {EVOKEDS, FORWARD, COVARIANCE, DEVIATIONS, RECORD}
 ROUNDS, FOUND = ".rounds", "found.npz"  # What the finished rounds of the fit had found.
 READY = ".ready"  # Complete results that are still to be moved into place.
 
@@ -85,12 +87,14 @@ class Store:
         return record.get("method") == self._method and record.get("sums") == _sums(self._own(name))
 
     def save(self, name: str, pooled: Pooled) -> None:
-        """Keep a person's averages, forward and covariance, in place of any that are no good."""
+        """Keep a person's averages, forward and noise, in place of any that are no good."""
         with self._staged(own := self._own(name)) as draft, mne.use_log_level("error"):
             mne.write_evokeds(draft / EVOKEDS, pooled.evokeds)
             mne.write_forward_solution(draft / FORWARD, pooled.forward)
             if pooled.noise_cov is not None:
                 pooled.noise_cov.save(draft / COVARIANCE)
+            if pooled.deviations is not None:
+                _write_deviations(draft / DEVIATIONS, pooled.deviations, pooled.evokeds[0])
             notes = [(note, is_warning(note)) for note in pooled.notes]
             more = {"notes": notes, "template": pooled.template, "sums": _sums(draft)}
             self._write_record(draft, self._files[name], **more)
@@ -109,8 +113,9 @@ class Store:
             evokeds = mne.read_evokeds(own / EVOKEDS, proj=False)
             noise_cov = read_covariance(own / COVARIANCE) if (own / COVARIANCE).exists() else None
             forward = read_forward(own / FORWARD)
+            deviations = _read_deviations(own / DEVIATIONS) if (own / DEVIATIONS).exists() else None
         notes: list[str] = [Note(*each) for each in record["notes"]]
-        return Pooled(evokeds, forward, noise_cov, notes, record["template"])
+        return Pooled(evokeds, forward, noise_cov, notes, record["template"], deviations)
 
     def rounds(self, names: list[str]) -> list[Found]:
         """Give the rounds that an earlier run finished for these people, up to a damaged one."""
@@ -211,5 +216,18 @@ class Store:
             )
 
 
+def _write_deviations(path: Path, conditions: list[Deviations], like: mne.Evoked) -> None:
+    numbers = np.repeat(np.arange(1, len(conditions) + 1), [len(c.draws) for c in conditions])
+    events = np.c_[np.arange(len(numbers)), np.zeros_like(numbers), numbers]
+    draws = np.vstack([each.picked(like.ch_names) for each in conditions])
+    mne.EpochsArray(draws, like.info, events, like.tmin, proj=False).save(path)
+
+
+def _read_deviations(path: Path) -> list[Deviations]:
+    epochs = mne.read_epochs(path, proj=False)
+    draws, numbers = epochs.get_data().astype(np.float32), epochs.events[:, 2]
+    return [Deviations(draws[numbers == k], epochs.ch_names) for k in np.unique(numbers)]
+
+
 def _sums(folder: Path) -> dict[str, str]:
-    return {name: checksum(folder / name) for name in (EVOKEDS, FORWARD, COVARIANCE)}
+    return {name: checksum(folder / name) for name in (EVOKEDS, FORWARD, COVARIANCE, DEVIATIONS)}

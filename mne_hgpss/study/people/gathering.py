@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from joblib import Parallel, delayed
@@ -16,7 +16,7 @@ from ...template.names import listing
 from ..output.store import Store
 from . import agreement
 from .dataset import Scope, copied_folders
-from .pooling import Pooled, common_times, on_times, pool_person, study_rate
+from .pooling import Pooled, common_times, pool_person, study_rate
 from .runs import Reading
 
 OTHER_SCALE = 50  # Times the noise of other people. Skulls and amplifiers differ by far less.
@@ -105,10 +105,7 @@ def _on_one_clock(people: dict[str, Pooled]) -> dict[str, Pooled]:
     for each, first in zip(people.values(), firsts, strict=True):
         if first.info["sfreq"] != rate:
             each.notes.append(f"The averages went from {first.info['sfreq']:g} to {rate:g} Hz.")
-    return {
-        name: replace(each, evokeds=[on_times(evoked, times, rate) for evoked in each.evokeds])
-        for name, each in people.items()
-    }
+    return {name: each.on_times(times, rate) for name, each in people.items()}
 
 
 def _cautions(

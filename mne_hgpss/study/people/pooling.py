@@ -1,6 +1,6 @@
 """Pool each person's runs, and bring all people to the same times."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from pathlib import Path
 from statistics import median_low
@@ -17,6 +17,7 @@ from ...files.settings import RecordingError
 from ...inverse.people import Person
 from ...sensors.channels import check_head_position
 from ...sensors.recording import Recording
+from ...sensors.trials import Deviations, mean_and_deviations
 from ...solver.choices import Choices
 from ...template.names import listing
 from ..remarks import remarks
@@ -34,6 +35,16 @@ class Pooled:
     noise_cov: mne.Covariance | None
     notes: list[str]
     template: bool  # Whether the head is the template's.
+    deviations: list[Deviations] | None = None  # Of each condition's trials, if all runs had them.
+
+    def on_times(self, times: np.ndarray, rate: float) -> "Pooled":
+        """Interpolate the averages, and their trials alike."""
+        deviations = self.deviations and [
+            each._replace(draws=_interpolated(each.draws, self.evokeds[0].times, times))
+            for each in self.deviations
+        ]
+        evokeds = [on_times(each, times, rate) for each in self.evokeds]
+        return replace(self, evokeds=evokeds, deviations=deviations)
 
 
 def pool_person(paths: list[Path], reading: Reading) -> Pooled:
@@ -45,11 +56,20 @@ def pool_person(paths: list[Path], reading: Reading) -> Pooled:
                 shared = all(note in other.notes for other in runs.values())
                 named = note.startswith(stem := file.rpartition("_")[0]) or f"from {stem}" in note
                 notes.append(note if shared or named else prefixed(f"In '{file}'", note))
-        inputs = _pool(list(runs.values()), reading.names, notes)
+        evokeds, forward, noise_cov = _pool(list(runs.values()), reading.names, notes)
+        deviations = _pooled_deviations(list(runs.values()), evokeds)
     with remarks() as checked:
-        Person.of(Recording(inputs[0]), *inputs[1:], Choices())
+        recording = Recording(evokeds)
+        Person.of(recording, forward, noise_cov=noise_cov, trials=deviations, choices=Choices())
     template = next(iter(runs.values())).subjects_dir is not None
-    return Pooled(*inputs, list(dict.fromkeys([*notes, *checked])), template)
+    return Pooled(
+        evokeds=evokeds,
+        forward=forward,
+        noise_cov=noise_cov,
+        notes=list(dict.fromkeys([*notes, *checked])),
+        template=template,
+        deviations=deviations,
+    )
 
 
 def _pool(
@@ -94,6 +114,36 @@ def _pool(
     return evokeds, forward, _pooled_noise(runs, forward.ch_names, info)
 
 
+def _pooled_deviations(runs: list[Response], evokeds: list[mne.Evoked]) -> list[Deviations] | None:
+    """Give the deviations of each pooled average's trials, whichever runs they are from."""
+    if not all(run.epochs for run in runs) or min(each.nave for each in evokeds) < 2:
+        return None
+    pooled = []
+    for evoked in evokeds:
+        own = [
+            epochs
+            for run in runs
+            for each, epochs in zip(run.evokeds, run.epochs, strict=False)
+            if each.comment == evoked.comment
+        ]
+        data = np.vstack(
+            [
+                _interpolated(each.get_data(evoked.ch_names), each.times, evoked.times)
+                for each in own
+            ]
+        )
+        trials = Recording(mne.EpochsArray(data, evoked.info, proj=False, verbose="error"))
+        pooled.append(mean_and_deviations(trials, evoked.ch_names)[1])
+    return pooled if all(each.draws.any() for each in pooled) else None
+
+
+def _interpolated(data: np.ndarray, given: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Give (..., times) at other times."""
+    if np.array_equal(given, wanted):
+        return data
+    return CubicSpline(given, data, axis=-1)(wanted).astype(data.dtype)
+
+
 def _pooled_noise(runs: list[Response], names: list[str], info: mne.Info) -> mne.Covariance | None:
     """Weigh the runs' by their samples. MNE's sum refuses runs with different projections."""
     if not (covs := [run.noise_cov for run in runs if run.noise_cov]):
@@ -125,5 +175,5 @@ def common_times(evokeds: list[mne.Evoked], rate: float) -> tuple[np.ndarray, fl
 def on_times(evoked: mne.Evoked, times: np.ndarray, rate: float) -> mne.Evoked:
     """Interpolate an average. A filter would take away noise that its covariance still has."""
     info = evoked.info if evoked.info["sfreq"] == rate else evoked.copy().resample(rate).info
-    data = CubicSpline(evoked.times, evoked.data, axis=1)(times)
+    data = _interpolated(evoked.data, evoked.times, times)
     return mne.EvokedArray(data, info, times[0], evoked.comment, evoked.nave)

@@ -150,8 +150,8 @@ def _respell(run: Response, best: Response) -> str:
     if len(matched) < len(best.evoked.ch_names) / 2:
         return f"It has only {len(matched)} of the {len(best.evoked.ch_names)} good channels."
     if renamed := {old: new for old, new in matched.items() if old != new}:
-        for evoked in evokeds_of(run):
-            evoked.rename_channels(renamed)
+        for inst in (*run.evokeds, *run.epochs):
+            inst.rename_channels(renamed)
         forward = run.forward
         mne.rename_channels(
             forward["info"], {k: renamed[k] for k in forward.ch_names if k in renamed}

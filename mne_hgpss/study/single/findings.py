@@ -6,7 +6,7 @@ from pathlib import Path
 import mne
 
 from ..._notes import split_warnings
-from ...files.reading import Response
+from ...files.reading import Response, trials_argument
 from ...inverse.apply import apply_hgpss_inverse
 from ...results.anatomy import Anatomy
 from ...results.courses import Courses, region_courses
@@ -51,7 +51,7 @@ def find(response: Response, subjects_dir: Path | None, anatomy: str = "auto") -
     frame = frame_notes(forward, subjects_dir)
     evokeds = response.evokeds
     with remarks() as said:
-        stcs, residuals, posteriors = _fit(evokeds, response, anatomy)
+        stcs, residuals, posteriors = _fit(evokeds, response.epochs, response, anatomy)
     outside, artefacts = split_warnings(outside_notes(posteriors))
     notes, warnings = split_warnings([*said, *frame, *artefacts])
     names = [evoked.comment or UNNAMED for evoked in evokeds]
@@ -66,9 +66,10 @@ def find(response: Response, subjects_dir: Path | None, anatomy: str = "auto") -
         )
     }
     scene = Scene(strongest_of(stcs), forward, posteriors[0], subjects_dir)
-    if response.halves and scene.regions:
+    if scene.regions and (split := response.split()):
         with remarks():  # They would repeat what the whole has said.
-            halves = [_fit(half, response, anatomy) for half in response.halves]
+            pairs = zip(response.halves, split, strict=True)
+            halves = [_fit(averages, epochs, response, anatomy) for averages, epochs in pairs]
         odd, even = (Scene(strongest_of(h[0]), forward, h[2][0], subjects_dir) for h in halves)
         scene.halves = verdicts(scene, odd, even)
     if len(stcs) > 1:
@@ -78,13 +79,16 @@ def find(response: Response, subjects_dir: Path | None, anatomy: str = "auto") -
     return Findings(scene, scenes, courses, fits, notes, warnings, outside)
 
 
-def _fit(evokeds: list[mne.Evoked], response: Response, anatomy: str) -> list[list]:
+def _fit(
+    evokeds: list[mne.Evoked], epochs: list[mne.BaseEpochs], response: Response, anatomy: str
+) -> list[list]:
     """Give the conditions' estimates, residuals and posteriors."""
     joint = len(evokeds) > 1
     results = apply_hgpss_inverse(
         evokeds if joint else evokeds[0],
         response.forward,
         response.noise_cov,
+        trials=trials_argument(epochs),
         anatomy=anatomy,
         return_residual=True,
         return_posterior=True,

@@ -3,7 +3,7 @@
 import mne
 
 from ...files.artefacts.rejection import LIMITS
-from ...files.reading import Response
+from ...files.reading import Response, trials_argument
 from ...files.settings import Options
 from ...results.peaks import MIN_PROBABILITY
 from ...results.scene import Scene
@@ -27,7 +27,7 @@ def response_methods(response: Response, findings: Findings, settings: Options) 
     if evoked.baseline is not None:
         span = " to ".join(map(milliseconds, settings.baseline or evoked.baseline))
         said.append(f"The mean from {span} was subtracted.")
-    if response.halves and (limited := [kind for kind in kinds if kind in LIMITS]):
+    if response.epochs and (limited := [kind for kind in kinds if kind in LIMITS]):
         said.append(citing.rejection(limited, settings))
     averages = " and ".join(
         # An average from another program has lost its count, and claims one trial.
@@ -35,14 +35,16 @@ def response_methods(response: Response, findings: Findings, settings: Options) 
         for name, each in zip(findings.fits, response.evokeds, strict=True)
     )
     noise = "given" if settings.cov else f"estimated from {_noise(response, settings)}"
+    measured = trials_argument(response.epochs) is not None
     said += [
         f"The average{'s' * (len(findings.fits) > 1)} of {averages} ran from "
         f"{milliseconds(evoked.times[0])} to {milliseconds(evoked.times[-1])}.",
         f"The noise covariance was {noise}.",
+        *[citing.MEASURED] * measured,
         _head(response.forward, kinds, settings),
         *citing.model(findings.posterior.prior, response.forward),
         *["Both conditions shared one set of sources."] * (len(findings.fits) > 1),
-        *_listing(scene),
+        *_listing(scene, tempered=not measured),
     ]
     if scene.halves:
         said.append(
@@ -68,7 +70,7 @@ def power_methods(changes: Changes, settings: Options) -> str:
             f"That of '{name}' was contrasted with {reference}.",
             _head(comparison.forward, kinds, settings),
             *citing.model(prior, comparison.forward, power=True),
-            *_listing(changes.net),
+            *_listing(changes.net, tempered=True),
         ]
     )
 
@@ -83,7 +85,7 @@ def _band(info: mne.Info) -> str:
 def _noise(response: Response, settings: Options) -> str:
     if response.noise_cov is None:
         return "the average itself"
-    return f"{citing.baseline(settings)}{', in single trials' * bool(response.halves)}"
+    return f"{citing.baseline(settings)}{', in single trials' * bool(response.epochs)}"
 
 
 def _head(forward: mne.Forward, kinds: list[str], settings: Options) -> str:
@@ -95,11 +97,12 @@ def _head(forward: mne.Forward, kinds: list[str], settings: Options) -> str:
     )
 
 
-def _listing(scene: Scene) -> list[str]:
+def _listing(scene: Scene, *, tempered: bool) -> list[str]:
     anatomy = scene.anatomy
     frame = "MNI305" if anatomy.coordinates[0] == "MNI" else "MRI"
+    caution = ", tempered as far as the noise was uncertain" * tempered
     return [
-        "Sources with a confidence (the tempered posterior probability of their existence) of at "
+        f"Sources with a confidence (the posterior probability of their existence{caution}) of at "
         f"least {MIN_PROBABILITY} are reported, in {frame} coordinates, with the 95% credible "
         "radius of their centre, which allows for heavy-tailed coregistration error.",
         *[citing.ATLAS] * (anatomy.regions is not None and bool(anatomy.hemispheres)),

@@ -3,7 +3,7 @@
 from mne.minimum_norm import InverseOperator
 
 from ...files.power.comparison import Comparison, white_noise
-from ...files.reading import Response
+from ...files.reading import Response, trials_argument
 from ...inverse.learned import learn_inverse_operator
 from ..remarks import remarks
 
@@ -13,7 +13,10 @@ def learn(data: Response | Comparison, anatomy: str) -> InverseOperator:
     with remarks():  # They would repeat what the fit has said.
         if isinstance(data, Response):
             inst = data.evoked if data.versus is None else data.evokeds
-            return learn_inverse_operator(inst, data.forward, data.noise_cov, anatomy=anatomy)
+            trials = trials_argument(data.epochs)
+            return learn_inverse_operator(
+                inst, data.forward, data.noise_cov, trials=trials, anatomy=anatomy
+            )
         cov, noise_cov = data.cov, data.noise_cov
         if len(data.powers) > 1:  # The reference is a condition too, and no noise.
             cov = cov.copy()

@@ -1,0 +1,1 @@
+"""From frames of samples to temporal modes, each with the noise that it holds."""
