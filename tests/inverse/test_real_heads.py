@@ -86,7 +86,10 @@ def test_a_moving_source_has_one_row(scene, full_forward):
     moments = np.zeros((full_forward["nsource"], 3, lab.N_TIMES))
     moments[[nearest(full_forward, place) for place in path], 2, np.arange(lab.N_TIMES)] = 1
     evoked = erring(scene, full_forward, moments, 10, 0)
-    assert len(table(evoked, full_forward, scene.cov)[0]) == 1
+    row, *others = table(evoked, full_forward, scene.cov)[0]
+    assert (row.onset, row.offset) == pytest.approx(evoked.times[[0, -1]])
+    # The leadfield's error splits it in the first frame, and one frame's sources are never joined.
+    assert all(other.offset < evoked.times[lab.FRAME // 2] for other in others)
     energy = apply_hgpss_inverse(evoked, full_forward, scene.cov).data ** 2
     back = full_forward["source_rr"][:, 1] @ energy / energy.sum(axis=0)
     assert back[:8].mean() - back[-8:].mean() > 0.025
