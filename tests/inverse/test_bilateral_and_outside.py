@@ -118,7 +118,9 @@ def test_what_is_not_cortex_is_named_and_stays_in_the_residual(
     assert len(posterior.outside) == 1
     (found,) = posterior.outside
     assert (found.kind, found.name) == (kind, None if places else "C4")
-    assert found.confidence > 0.95 and found.peak_time == pytest.approx(0.15, abs=0.011)
+    # On a template, a pair of deep temporal patches gives the brainstem's field about as well.
+    assert found.confidence > (0.85 if (kind, anatomy) == ("deep", "template") else 0.95)
+    assert found.peak_time == pytest.approx(0.15, abs=0.011)
     assert [round(row.peak_time, 1) for row in rows if row.confidence > 0.5] == [0]
     assert residual.data[:, 50].std() > 0.85 * lab.SNR * lab.NOISE["eeg"] / np.sqrt(lab.NAVE)
 
