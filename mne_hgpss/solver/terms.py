@@ -11,7 +11,8 @@ SCALES = np.array([0.12, 0.6])  # σ²: a source's share of each mode's power
 # In multiples of the noise's power: from where a mode stands out, and the least λ that it has.
 WHITE_EDGE, WHITE_LEAST = 1.3, 0.15
 MEASURED_EDGE, MEASURED_LEAST = 2.0, 0.45  # measured noise has few patterns, so it scatters more
-EMPTIEST, FULLEST = 0.2, 1.55  # bounds on the power by which the least λ of a white mode grows
+QUIETEST = 0.2  # of the noise's power: the least that a frame's weaker white modes count as
+MAX_LEAD = 2.0  # of the first white mode over those, up to which its least λ grows
 CLEAR = 2.0  # times the most that white noise reaches, from which a response sets a mode's course
 FASTEST = 0.5  # least power of the last of the measured modes, over the first one's
 ERROR_FLOOR = 0.1  # share of the strongest mode's error that every mode has
@@ -112,13 +113,13 @@ def _white_axes(values: np.ndarray) -> Axes:
     topographies, sizes, _ = np.linalg.svd(values, full_matrices=False)
     held = sizes >= EMPTY * sizes[0]
     powers = sizes[held] ** 2 / n
-    # A source has little in modes that are quieter than the noise, as in a narrow band. The weaker
-    # modes are judged together, which lets them share their whitening.
-    weaker = np.minimum(powers[1:], WHITE_EDGE).sum() / max(len(powers) - 1, 1)
-    fullness = np.r_[min(powers[0], FULLEST), np.full(len(powers) - 1, weaker)]
+    # The weaker modes may be quieter than the noise, as in a narrow band. Then a source has little
+    # in them, and more in the first. Judged together, they share their whitening.
+    weaker = max(min(powers[1:].mean(), 1), QUIETEST) if held[1:].any() else 1.0
+    lead = np.clip(powers[0] / weaker, 1, MAX_LEAD)
     return Axes(
         values=(topographies * sizes).T[held],
         noise=np.broadcast_to(np.eye(n), (len(powers), n, n)),
         excess=n * np.maximum(powers - WHITE_EDGE, 0),
-        least=n * WHITE_LEAST * np.maximum(fullness, EMPTIEST) ** 3,
+        least=n * WHITE_LEAST * np.r_[lead**2, np.full(len(powers) - 1, weaker**3)],
     )
