@@ -10,7 +10,7 @@ from .recording import Recording
 from .reference import SIGNAL_PATTERNS
 from .shrinkage import ongoing_activity, shrinkage
 from .trials import Deviations
-from .whitening import make_projector
+from .whitening import GUESSED, make_projector
 
 MIN_BASELINE = 10  # samples before time zero
 SHRUNK = 10**6  # samples that a shrunk estimate counts as, so that it is not shrunk again
@@ -84,7 +84,7 @@ def estimate_noise(
         )
     else:
         matrix = _white_level(_scatter(recording, names, None)[0], types, True)
-    return mne.Covariance(matrix, list(names), [], [], SHRUNK, verbose="error")
+    return mne.Covariance(matrix, list(names), [], [], SHRUNK, method=GUESSED, verbose="error")
 
 
 def trial_noise(

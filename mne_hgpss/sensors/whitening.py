@@ -17,6 +17,7 @@ GAP = 30.0  # ratio of neighbouring eigenvalues; measured noise falls off far mo
 ARTEFACTS = 8  # this many patterns may stand far above the rest, as blinks or loose contacts do
 LOOSE = 10.0  # times the median channel's noise, which not even blinks reach
 SUSPECT = 1e-4  # of the next pattern's power; a gap down to here can mark most directions as lost
+GUESSED = "guessed from the data"  # as a covariance's method
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Sensors:
     whitener: np.ndarray  # (rank, channels); includes the average reference and every projection
     nfree: float  # samples behind the covariance; infinite if it is a model
     loudness: np.ndarray  # (channels,): 1, or by how much a channel's noise is beyond all measure
+    guessed: bool = False  # whether the covariance is the data's own, and so raised for safety
 
 
 def check_rank(rank: Any) -> None:
@@ -203,4 +205,6 @@ def make_sensors(
     for rows in (types == kind for kind in np.unique(types)):
         levels = np.sqrt(given.diagonal()[rows])
         loudness[rows] = np.maximum(levels / (LOOSE * np.median(levels) or np.inf), 1)
-    return Sensors(names, types, applied, whitener, nfree, loudness)
+    return Sensors(
+        names, types, applied, whitener, nfree, loudness, noise_cov.get("method") == GUESSED
+    )

@@ -13,7 +13,7 @@ from ..sources.space import Sources
 from .candidates import Dictionary, block_diagonal
 
 # Expected in a frame, all candidates of a kind together.
-EXPECTED = {"eyes": 0.01, "deep": 0.015, "electrode": 0.003}
+EXPECTED = {"eyes": 0.01, "deep": 0.003, "electrode": 0.003}
 # A loose contact is not locked to the event, so trials show it as noise. This factor is left of its
 # prior then: a real source just under the skull can be sharper than any patch of the forward's.
 LOCKED_ELECTRODE = 1e-8

@@ -11,13 +11,14 @@ SCALES = np.array([0.12, 0.6])  # σ²: a source's share of each mode's power
 # In multiples of the noise's power: from where a mode stands out, and the least λ that it has.
 WHITE_EDGE, WHITE_LEAST = 1.3, 0.15
 MEASURED_EDGE, MEASURED_LEAST = 2.0, 0.45  # measured noise has few patterns, so it scatters more
-QUIETEST = 0.2  # of the noise's power: the least that a frame's weaker white modes count as
-MAX_LEAD = 2.0  # of the first white mode over those, up to which its least λ grows
+FULL = 0.9  # of the noise's power: what a frame's weaker white modes have in a wide band
+QUIETEST = 0.45  # of that: the least that they count as
 CLEAR = 2.0  # times the most that white noise reaches, from which a response sets a mode's course
 FASTEST = 0.5  # least power of the last of the measured modes, over the first one's
 ERROR_FLOOR = 0.1  # share of the strongest mode's error that every mode has
 MISFIT = 0.6  # the local error's white part, over its part like the neighbours' topographies
 EMPTY = 1e-6  # of the strongest mode's size; a frame with few samples has no more modes than that
+MAX_REPEATED = 1.0  # over what is new; beyond it a frame could no longer deny a second source
 TYPICAL_ROWS = 2000  # of the candidates, which stand for them all
 
 
@@ -48,7 +49,10 @@ class Terms:
         """Set up (sensors, modes). ``noise`` is each mode's if it was measured, and else white."""
         model, basis, prior = self._model, self._model.basis, self._model.prior
         n = len(values)
-        axes = _white_axes(values) if noise is None else self._measured_axes(values, noise)
+        if noise is None or not noise.any():
+            axes = _white_axes(values, level_known=not model.sensors.guessed)
+        else:
+            axes = self._measured_axes(values, noise)
         power = axes.excess + axes.least
         scales = SCALES
         if prior.slab_variance:
@@ -69,6 +73,8 @@ class Terms:
             total = prior.background_variance * self.background_unit / unit
             background = total * power / power.sum()
             covariance += background[:, None, None] * basis.background
+        # The local error is the same in the next frame, so that part of the misfit is no news.
+        repeated = min(model.head.local * axes.excess.sum() / n, MAX_REPEATED)
         return Frame(
             values=axes.values,
             noise=covariance,
@@ -76,8 +82,7 @@ class Terms:
             scales=scales,
             background=background,
             loudness=np.tensordot(axes.noise, basis.channel_power) / np.trace(basis.channel_power),
-            # The local error is the same in the next frame, so its share of the misfit is no news.
-            novelty=novelty / (1 + model.head.local * axes.excess.sum() / n),
+            novelty=novelty / (1 + repeated),
         )
 
     def _measured_axes(self, values: np.ndarray, noise: np.ndarray) -> Axes:
@@ -87,8 +92,6 @@ class Terms:
         """
         n = len(values)
         held = noise.any(axis=(1, 2))
-        if not held.any():
-            return _white_axes(values)
         values, noise = values[:, held], noise[held]
         n_modes = len(noise)
         powers, courses = np.linalg.eigh(values.T @ values)
@@ -107,19 +110,20 @@ class Terms:
         )
 
 
-def _white_axes(values: np.ndarray) -> Axes:
+def _white_axes(values: np.ndarray, *, level_known: bool) -> Axes:
     """Give the principal axes, since white noise looks the same along any."""
     n = len(values)
     topographies, sizes, _ = np.linalg.svd(values, full_matrices=False)
     held = sizes >= EMPTY * sizes[0]
     powers = sizes[held] ** 2 / n
-    # The weaker modes may be quieter than the noise, as in a narrow band. Then a source has little
-    # in them, and more in the first. Judged together, they share their whitening.
-    weaker = max(min(powers[1:].mean(), 1), QUIETEST) if held[1:].any() else 1.0
-    lead = np.clip(powers[0] / weaker, 1, MAX_LEAD)
+    # Weaker modes that are quieter than a known noise show a narrow band. Then a source has little
+    # in them, and more in the first.
+    fullness = min(powers[1:].mean() / FULL, 1) if level_known and len(powers) > 1 else 1.0
+    fullness = max(fullness, QUIETEST)
+    least = np.r_[fullness**-2, np.full(len(powers) - 1, fullness**3)]
     return Axes(
         values=(topographies * sizes).T[held],
         noise=np.broadcast_to(np.eye(n), (len(powers), n, n)),
         excess=n * np.maximum(powers - WHITE_EDGE, 0),
-        least=n * WHITE_LEAST * np.r_[lead**2, np.full(len(powers) - 1, weaker**3)],
+        least=n * WHITE_LEAST * least,
     )

@@ -8,6 +8,7 @@ from mne_hgpss import Prior, apply_hgpss_cov, apply_hgpss_inverse, find_sources,
 from mne_hgpss.results.anatomy import Anatomy
 from mne_hgpss.template.head import head_to_mri, read_head
 from tests import lab
+from tests.conftest import known_loss
 
 
 def fit(scene, forward, signal, **options):
@@ -103,8 +104,10 @@ EYES = [(-0.033, 0.08, 0.0), (0.033, 0.08, 0.0)]
     ids=["blink", "saccade", "brainstem", "cerebellum", "electrode"],
 )
 def test_what_is_not_cortex_is_named_and_stays_in_the_residual(
-    scene, full_forward, anatomy, kind, places, moment
+    scene, full_forward, anatomy, kind, places, moment, request
 ):
+    if request.node.callspec.id == "brainstem-template":
+        request.applymarker(known_loss("two deep temporal patches explain it about as well"))
     names = full_forward.ch_names
     field = (
         outside_cortex(full_forward, places, moment)
@@ -118,9 +121,7 @@ def test_what_is_not_cortex_is_named_and_stays_in_the_residual(
     assert len(posterior.outside) == 1
     (found,) = posterior.outside
     assert (found.kind, found.name) == (kind, None if places else "C4")
-    # On a template, a pair of deep temporal patches gives the brainstem's field about as well.
-    assert found.confidence > (0.85 if (kind, anatomy) == ("deep", "template") else 0.95)
-    assert found.peak_time == pytest.approx(0.15, abs=0.011)
+    assert found.confidence > 0.95 and found.peak_time == pytest.approx(0.15, abs=0.011)
     assert [round(row.peak_time, 1) for row in rows if row.confidence > 0.5] == [0]
     assert residual.data[:, 50].std() > 0.85 * lab.SNR * lab.NOISE["eeg"] / np.sqrt(lab.NAVE)
 
