@@ -238,7 +238,7 @@ def test_the_gp_finds_a_lasting_source_that_no_frame_shows(scene):
     evoked = mne.EvokedArray(noise + np.outer(field, course), scene.evoked.info)
     for prior in (Prior(), Prior(temporal_variance=0)):
         result = apply_hgpss_inverse(
-            evoked, scene.forward, scene.cov, prior=prior, return_posterior=True
+            evoked, scene.forward, scene.cov, prior=prior, anatomy="own", return_posterior=True
         )
         sure.append(misses(scene, *result))
     assert len(sure[0]) and sure[0].max() < 2 * lab.NEAR and not len(sure[1])
