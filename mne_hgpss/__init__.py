@@ -6,7 +6,7 @@ from ._version import __version__
 from .ep.options import EPOptions
 from .ep.prior import Prior
 from .inverse.apply import apply_hgpss_inverse
-from .inverse.group import Group, apply_hgpss_group
+from .inverse.group import Group, apply_hgpss_group, read_group
 from .inverse.learned import learn_inverse_operator
 from .inverse.operator import Operator, make_hgpss_operator
 from .inverse.power import apply_hgpss_cov
@@ -40,6 +40,7 @@ __all__ = [
     "learn_inverse_operator",
     "make_hgpss_operator",
     "make_template_forward",
+    "read_group",
     "read_posterior",
     "template_subjects_dir",
 ]

@@ -3,7 +3,7 @@
 from dataclasses import fields
 from typing import Any
 
-FORMAT = 3  # raise it with any change of a state; format 1 was the bare ``__dict__``
+FORMAT = 4  # raise it with any change of a state; format 1 was the bare ``__dict__``
 
 
 class Stored:

@@ -52,8 +52,15 @@ def _run(arguments: argparse.Namespace) -> None:
         run_group(arguments)
         return
     settings = Options.among(vars(arguments))
-    head = arguments.subjects_dir, arguments.anatomy
-    localize(arguments.file, arguments.out, settings, *head, arguments.at)
+    localize(
+        arguments.file,
+        arguments.out,
+        settings,
+        subjects_dir=arguments.subjects_dir,
+        anatomy=arguments.anatomy,
+        at=arguments.at,
+        atlas=arguments.atlas,
+    )
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -63,7 +70,7 @@ def _parser() -> argparse.ArgumentParser:
     for name, purpose in (
         ("demo", "Simulate a moving source on the template head, and localise it."),
         ("localize", "Localise a recording's average response or band power, and write a report."),
-        ("group", "Localise all participants of a BIDS data set together, and write a report."),
+        ("group", "Test and localise the effects in a study, and write its results section."),
     ):
         add = commands.add_parser(name, help=purpose, description=purpose).add_argument
         add("--out", type=Path, required=True, metavar="DIR", help="the folder to write to")
@@ -78,7 +85,6 @@ def _parser() -> argparse.ArgumentParser:
         metavar="NAME",
         help="a second event or average to compare with; with --power, it may be a file",
     )
-    add("--power", type=float, nargs=2, metavar=("LOW", "HIGH"), help="localise band power, in Hz")
     add("--at", type=float, nargs="+", metavar="T", help="latencies to show, in s (default: peaks)")
     add("--forward", metavar="FILE", help="a forward solution (default: the template head)")
     add("--cov", metavar="FILE", help="a noise covariance (default: from the baseline)")
@@ -108,4 +114,11 @@ def _add_trials(parser: argparse.ArgumentParser) -> None:
         help="the baseline and noise interval, in s; large events such as spikes are then kept",
     )
     add("--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="cutoffs in Hz; 0 for none")
+    add("--power", type=float, nargs=2, metavar=("LOW", "HIGH"), help="localise band power, in Hz")
+    add("--sensors", choices=("eeg", "meg", "both"), help="of a recording that has the two")
+    add(
+        "--atlas",
+        metavar="NAME",
+        help="an annotation's name or file, or a label volume in MNI space (default: aparc)",
+    )
     add("--reject", type=float, metavar="UV", help="EEG peak-to-peak limit in µV; 0 for none")

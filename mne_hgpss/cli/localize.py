@@ -27,7 +27,7 @@ from ..study.output.estimates import (
     write_model,
 )
 from ..study.output.writing import staged
-from ..study.single.changes import FALL, RISE, find_changes
+from ..study.single.changes import FALL, RISE, decibels_in_words, find_changes, find_decibels
 from ..study.single.findings import find
 from ..study.single.methods import power_methods, response_methods
 from ..study.single.operator import learn
@@ -44,9 +44,11 @@ def localize(
     path: Path,
     out: Path,
     settings: Options,
+    *,
     subjects_dir: Path | None,
     anatomy: str = "auto",
     at: Sequence[float] | None = None,
+    atlas: str | None = None,
 ) -> None:
     """Localise the response or the power in the file ``path``, and write to the folder ``out``."""
     if subjects_dir is not None and settings.forward is None:
@@ -59,6 +61,7 @@ def localize(
         "at": at,
         "subjects-dir": subjects_dir,
         "anatomy": anatomy,
+        "atlas": atlas,
     }
     chosen = {
         name: value for name, value in given.items() if value is not None and value is not False
@@ -84,7 +87,9 @@ def _response(
     response = load_recording(path, settings)
     _check_latencies(at := chosen.get("at"), response.evoked)
     assumptions, cautions = _announce(response.notes, chosen)
-    findings = find(response, subjects_dir or response.subjects_dir, chosen["anatomy"])
+    findings = find(
+        response, subjects_dir or response.subjects_dir, chosen["anatomy"], chosen.get("atlas")
+    )
     _print(findings.notes)
     write_findings(findings, path.name, folder)
     answer = headline(findings.scene, sizes=response.versus is None)
@@ -109,13 +114,18 @@ def _power(
 ) -> mne.Report:
     comparison = load_power(path, settings)
     assumptions, cautions = _announce(comparison.notes, chosen)
-    changes = find_changes(comparison, subjects_dir or comparison.subjects_dir, chosen["anatomy"])
+    changes = find_changes(
+        comparison, subjects_dir or comparison.subjects_dir, chosen["anatomy"], chosen.get("atlas")
+    )
     _print(changes.notes)
-    write_changes(changes, path.name, folder, settings.versus is not None)
-    _conclude("\n".join(changes.headlines), changes.scenes, changes.outside, changes.warnings)
-    write_model(learn(comparison, chosen["anatomy"]), comparison.forward, folder)
+    inverse = learn(comparison, chosen["anatomy"])
+    decibels = find_decibels(changes, inverse)
+    write_changes(changes, decibels, path.name, folder, settings.versus is not None)
+    answer = "\n".join([*changes.headlines, *decibels_in_words(decibels)])
+    _conclude(answer, changes.scenes, changes.outside, changes.warnings)
+    write_model(inverse, comparison.forward, folder)
     account = Account(assumptions, cautions, chosen, power_methods(changes, settings))
-    report, figures = make_power_report(path.name, changes, account)
+    report, figures = make_power_report(path.name, changes, decibels, account)
     write_figures(power_stems(changes), figures.values(), folder)
     return report
 

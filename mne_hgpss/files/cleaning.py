@@ -15,7 +15,7 @@ from .artefacts.eyes import eye_channels
 from .artefacts.rejection import LIMITS
 from .averaging import trial_span, whole_trials, window_of
 from .segments import Instance, Selection
-from .settings import Options, RecordingError
+from .settings import SENSORS, Options, RecordingError
 from .stretches import Span, stretches
 
 SENSOR_TYPES = {"eeg", "mag", "grad", "seeg", "ecog", "dbs"}  # What a forward solution can model.
@@ -96,24 +96,39 @@ def choose_channels(
         raise RecordingError(
             "it holds current source density, which is not supported. Give the potentials."
         )
+    wanted = _wanted_channels(inst, settings.sensors)
     if forward is None:
-        forward, names = _template_forward(inst, settings, notes)
+        forward, names = _template_forward(inst, wanted, settings, notes)
         return forward, template_subjects_dir(), _modelled(inst, names, forward, notes)
     notes.append(f"The forward solution comes from {settings.forward}.")
-    return forward, None, _modelled(inst, inst.ch_names, forward, notes)
+    return forward, None, _modelled(inst, wanted, forward, notes)
+
+
+def _wanted_channels(inst: Instance, sensors: str | None) -> list[str]:
+    """Leave out the EEG or the MEG, if the other was chosen."""
+    if sensors is None:
+        return inst.ch_names
+    for kind in ("eeg", "meg") if sensors == "both" else (sensors,):
+        if kind not in inst:
+            raise RecordingError(f"it has no {kind.upper()}. Give other --sensors, or none.")
+    unwanted = SENSOR_TYPES - SENSORS[sensors] | ({"ref_meg"} if sensors == "eeg" else set())
+    kinds = zip(inst.ch_names, inst.get_channel_types(), strict=True)
+    return [name for name, kind in kinds if kind not in unwanted]
 
 
 def _template_forward(
-    inst: Instance, settings: Options, notes: list[str]
+    inst: Instance, wanted: list[str], settings: Options, notes: list[str]
 ) -> tuple[mne.Forward, list[str]]:
-    kinds = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
+    info = mne.pick_info(inst.info, [inst.ch_names.index(name) for name in wanted])
+    kinds = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
+    both = {"meg": True} if settings.sensors == "both" else {}
     if not {"eeg", "mag", "grad"}.intersection(kinds.values()):
         raise RecordingError(
             "it has no scalp EEG or MEG, and the template head cannot serve implanted electrodes. "
             "Give --forward, made with mne.make_forward_solution."
         )
     try:
-        forward, assumptions = forward_and_assumptions(inst.info, settings.montage)
+        forward, assumptions = forward_and_assumptions(info, settings.montage, **both)
     except ValueError as error:
         if "meg" in inst and settings.montage is None:
             raise RecordingError(f"{error} Give a forward of your own as --forward.") from error
@@ -121,7 +136,8 @@ def _template_forward(
     notes += assumptions
     used = {kinds[name] for name in forward.ch_names}
     if others := sorted(SENSOR_TYPES.intersection(kinds.values()) - used - {"eeg"}):
-        notes.append(f"The {' and '.join(others)} channels need --forward.")
+        cure = "--sensors meg or both" if set(others) <= SENSORS["meg"] else "--forward"
+        notes.append(f"The {' and '.join(others)} channels need {cure}.")
     # The assumptions account for all the others.
     references = [name for name, kind in kinds.items() if kind == "ref_meg" and "eeg" not in used]
     return forward, forward.ch_names + references

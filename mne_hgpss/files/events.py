@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
+from itertools import permutations
 
 import mne
 import numpy as np
@@ -17,10 +18,48 @@ from .triggers import find_triggers, trigger_lines
 MAX_LISTED = 40  # Names in a message: clinical files can have hundreds of free-text notes.
 MAX_CORRECTION = 0.25  # s by which a table may move a marker, as for a screen's delay.
 LOCK_SLACK = 1  # Samples between a segment's time zero and the marker that it was cut around.
+SAME_TRIALS = "--versus names the same trials again. Give another event or average."
 
 
 class MissingEvent(RecordingError):
     """A recording does not have the event or the average that was asked for."""
+
+
+def select_all(data: Data | Listed, names: list[str | None], notes: list[str]) -> list[Selection]:
+    """Select several conditions, which must not share a trial.
+
+    "face" means "face/scrambled" too, as in MNE, so beside that it keeps only the other trials.
+    """
+    chosen = [select(data, name, notes) for name in names]
+    for one, other in permutations(range(len(names)), 2):
+        (inst, samples), (other_inst, _) = chosen[one], chosen[other]
+        if isinstance(inst, mne.Evoked):
+            if inst is other_inst:
+                raise RecordingError(SAME_TRIALS)
+            continue
+        own, others = _trial_numbers(chosen[one]), _trial_numbers(chosen[other])
+        shared = np.isin(own, others)
+        if shared.all() and len(own) == len(others):
+            raise RecordingError(SAME_TRIALS)
+        if shared.any() and np.isin(others, own).all():
+            chosen[one] = (inst[~shared], None) if samples is None else (inst, samples[~shared])
+            notes.append(
+                f"'{names[one]}' also matches the {shared.sum()} trials of '{names[other]}', which "
+                "were taken out of it."
+            )
+        elif shared.any() and not shared.all() and one < other:
+            notes.append(
+                caution(
+                    f"'{names[one]}' and '{names[other]}' share {shared.sum()} trials, which hides "
+                    "a difference. Give names that exclude each other."
+                )
+            )
+    return chosen
+
+
+def _trial_numbers(selection: Selection) -> np.ndarray:
+    inst, samples = selection
+    return inst.selection if samples is None else samples
 
 
 def select(data: Data | Listed, wanted: str | None, notes: list[str]) -> Selection:
@@ -81,7 +120,8 @@ def select_epochs(epochs: mne.BaseEpochs, wanted: str | None, notes: list[str]) 
     names = list(counts)
     if wanted is not None:
         # A trial of "left/loud" is one of "left" too.
-        names = _tagged(wanted, counts) or _choose(wanted, counts)
+        in_its_case = [name for name in counts if set(name.split("/")) >= set(wanted.split("/"))]
+        names = in_its_case or _tagged(wanted, counts) or _choose(wanted, counts)
     hint = "; --event chooses among them" if wanted is None and len(names) > 1 else ""
     notes.append(f"The epochs of {_quoted(names)} were used{hint}.")
     chosen = epochs[np.isin(codes, [epochs.event_id[name] for name in names])]

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from itertools import compress
+from itertools import combinations, compress
 from pathlib import Path
 
 import mne
@@ -20,14 +20,14 @@ from .artefacts.rejection import check_neighbours, reject_artefacts
 from .bids.event_table import Match
 from .bids.sidecars import apply_sidecars, find_electrodes, is_bids
 from .cleaning import clean
-from .events import select
+from .events import SAME_TRIALS, select_all
 from .formats import main_file, read_covariance, read_data, read_forward
 from .segments import Data, Instance, Listed, Selection
 from .settings import Options, RecordingError
 
 __all__ = ["Response", "RecordingError", "Options", "load_recording"]
 
-SAME_TRIALS = "--versus names the same trials again. Give another event or average."
+ALL_ZERO = "all of its samples are zero, or constant. Check how it was exported."
 MAX_EEG = 0.05  # V, peak to peak in an average: a thousand times a large response.
 
 
@@ -53,6 +53,8 @@ class Response:
         Those of ``evoked``. None for a file of averages.
     versus_trials : mne.Epochs | None
         Likewise, those of ``versus``.
+    further, further_trials : tuple
+        A study's third condition and any after it, and their trials.
     """
 
     evoked: mne.Evoked
@@ -63,16 +65,19 @@ class Response:
     versus: mne.Evoked | None = None
     trials: mne.BaseEpochs | None = None
     versus_trials: mne.BaseEpochs | None = None
+    further: tuple[mne.Evoked, ...] = ()
+    further_trials: tuple[mne.BaseEpochs, ...] = ()
 
     @property
     def evokeds(self) -> list[mne.Evoked]:
-        """The one or two conditions."""
-        return [each for each in (self.evoked, self.versus) if each is not None]
+        """The conditions."""
+        return [each for each in (self.evoked, self.versus, *self.further) if each is not None]
 
     @property
     def epochs(self) -> list[mne.BaseEpochs]:
         """The trials of each condition, if there are any."""
-        return [each for each in (self.trials, self.versus_trials) if each is not None]
+        given = self.trials, self.versus_trials, *self.further_trials
+        return [each for each in given if each is not None]
 
     @property
     def halves(self) -> tuple[list[mne.Evoked], ...]:
@@ -103,9 +108,8 @@ def load_recording(
         with blaming(path):
             names = [settings.condition if settings.event is None else settings.event]
             names += [] if settings.versus is None else [settings.versus]
-            chosen = [select(data, name, notes) for name in names]
-            if chosen[1:] and chosen[0][0] is chosen[1][0] and chosen[0][1] is None:
-                raise RecordingError(SAME_TRIALS)
+            names += settings.further or ()
+            chosen = select_all(data, names, notes)
             forward, subjects_dir, eyes = clean(chosen, forward, settings, notes)
             trials = _comparable_trials(names, chosen, settings, notes)
             noise_cov = _noise(trials, noise_cov, settings, notes)
@@ -117,14 +121,26 @@ def load_recording(
                 if eog is not None:
                     courses = _averaged_eog(eog, each, evokeds[-1].times, settings)
                     check_eyes(evokeds[-1], courses, forward, notes)
-            evoked, *others = evokeds
-            versus = _checked_against(evoked, others[0]) if others else None
+            evoked = evokeds[0]
+            for pair in combinations(evokeds, 2):
+                _check_distinct(*pair)
             epochs = _kept_trials(trials, evoked.times, notes)
     if noise_cov is None and not epochs and not averaging.has_baseline(evoked):
         notes.append(
             "The window has no baseline to estimate the noise from: give --baseline or --cov."
         )
-    return Response(evoked, noise_cov, forward, subjects_dir, as_notes(notes), versus, *epochs)
+    return Response(
+        evoked=evoked,
+        noise_cov=noise_cov,
+        forward=forward,
+        subjects_dir=subjects_dir,
+        notes=as_notes(notes),
+        versus=evokeds[1] if evokeds[1:] else None,
+        trials=epochs[0] if epochs else None,
+        versus_trials=epochs[1] if epochs[1:] else None,
+        further=tuple(evokeds[2:]),
+        further_trials=tuple(epochs[2:]),
+    )
 
 
 @contextmanager
@@ -195,13 +211,13 @@ def _comparable_trials(
     trials = [good_trials(*c, settings, step, own) for c, own in zip(chosen, said, strict=True)]
     for name, own in zip(names, said, strict=True):
         notes += [n if all(n in s for s in said) else prefixed(f"For '{name}'", n) for n in own]
-    common = [name for name in trials[0].ch_names if name in trials[-1].ch_names]
+    common = [name for name in trials[0].ch_names if all(name in each.ch_names for each in trials)]
     if len(trials) > 1:
         swings = [np.atleast_2d(np.ptp(each.get_data(common), axis=-1)) for each in trials]
         kinds = np.array(trials[0].get_channel_types(common))
         dead = dead_in_some(np.array([np.median(each, axis=0) for each in swings]), kinds)
         if lost := list(compress(common, dead)):
-            notes.append(f"Left out as dead in one of the two conditions: {listing(lost)}.")
+            notes.append(f"Left out as dead in one of the conditions: {listing(lost)}.")
         common = list(compress(common, ~dead))
     return [each if each.ch_names == common else each.pick(common) for each in trials]
 
@@ -219,14 +235,15 @@ def _averaged_eog(
     return dict(zip(eog.ch_names, courses, strict=True))
 
 
-def _checked_against(evoked: mne.Evoked, versus: mne.Evoked) -> mne.Evoked:
+def _check_distinct(evoked: mne.Evoked, versus: mne.Evoked) -> None:
     if not np.array_equal(evoked.times, versus.times):
         raise RecordingError(
             "the two responses differ in their times. Give --tmin and --tmax that both cover."
         )
+    if not evoked.data.any() and not versus.data.any():
+        raise RecordingError(ALL_ZERO)
     if np.array_equal(evoked.data, versus.data):
         raise RecordingError(SAME_TRIALS)
-    return versus
 
 
 def _average(

@@ -2,11 +2,13 @@
 
 import math
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
+
+SENSORS = {"eeg": {"eeg"}, "meg": {"mag", "grad"}, "both": {"eeg", "mag", "grad"}}
 
 
 class RecordingError(ValueError):
@@ -46,6 +48,10 @@ class Options:
         The span that shows the noise and the offset, in seconds from the event.
     keep_samples : bool
         Whether to leave fast recordings at their own rate.
+    further : tuple of str | None
+        A study's third event, and any after it.
+    sensors : str | None
+        "eeg", "meg" or "both", of a recording that has the two.
     """
 
     event: str | None = None
@@ -61,6 +67,19 @@ class Options:
     power: tuple[float, float] | None = None
     baseline: tuple[float, float] | None = None
     keep_samples: bool = False
+    further: tuple[str, ...] | None = None
+    sensors: str | None = None
+
+    @property
+    def events(self) -> list[str]:
+        """The names of a study's conditions."""
+        return [n for n in (self.event, self.versus, *(self.further or ())) if n is not None]
+
+    def with_events(self, names: Sequence[str | int]) -> "Options":
+        """Give the same settings for these conditions."""
+        texts = [str(name) for name in names]
+        event, versus = [*texts, None, None][:2]
+        return replace(self, event=event, versus=versus, further=tuple(texts[2:]) or None)
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "Options":
@@ -91,6 +110,8 @@ class Options:
             raise RecordingError(f"--band needs a low and then a high edge in Hz; got {self.band}.")
         if not (self.reject or 0) >= 0:
             raise RecordingError(f"--reject must be in µV, or 0 for none; got {self.reject}.")
+        if self.sensors not in (None, *SENSORS):
+            raise RecordingError(f"--sensors must be eeg, meg or both; got {self.sensors!r}.")
         if self.forward is not None and self.montage is not None:
             raise RecordingError("A forward solution has its own positions: leave out --montage.")
         if self.event is not None and self.condition is not None:

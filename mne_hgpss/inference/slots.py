@@ -62,7 +62,7 @@ class FrameSites:
         self._weights = weights
         self._prior = candidates.prior * weights[candidates.nodes]
         self._spare_lift = np.ones(len(weights))  # for a slot that is yet to come
-        self._values = frame.values.astype(np.float32)
+        self._values = np.ascontiguousarray(frame.values, np.float32)
         self._slabs = np.outer(frame.power, frame.scales).astype(np.float32)
         self._evidence: Evidence | None = None
         # Modes that hold only noise often have the same terms, and so share their whitening.

@@ -1,19 +1,24 @@
 """A whole study in one fit."""
 
 import logging
+import os
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
-from mne.utils import logger
+from mne.utils import logger, warn
 from tqdm.auto import tqdm
 
 from .._checks import check_number
+from .._notes import Note
 from .._stored import Stored
 from ..ep.options import EPOptions
 from ..ep.prior import Prior
+from ..results.group_file import read_group_fields, write_group_fields
 from ..solver.choices import Choices
 from ..solver.frames import Framer
 from ..solver.model import with_defaults
@@ -22,6 +27,7 @@ from ..sources.common import common_space
 from .docstrings import shared_doc
 from .parallel import map_trials
 from .people import Person, PersonFit, naming, one_each, read_people
+from .roster import suspects
 from .running import JOBS, PROGRESS_DELAY, interruptible, warn_of
 
 ROUNDS = 2  # the first is each person alone; more gain nothing
@@ -45,16 +51,64 @@ class Group(Stored):
         on fsaverage.
     residuals : list
         Each person's data minus the predicted signal, as Evoked, arranged like ``stcs``.
+    evokeds : list
+        The averages that were fitted, arranged like ``stcs``. It is empty in a group that was
+        pickled without them.
     """
 
     stcs: list
     posteriors: list
     prevalence: Any
     residuals: list
+    evokeds: list = field(default_factory=list)
 
     def __repr__(self) -> str:
         peak = self.prevalence.data.max()
         return f"<Group | {len(self.stcs)} people, prevalence up to {peak:.0%}>"
+
+    def save(self, fname: str | os.PathLike, *, overwrite: bool = False) -> None:
+        """Write an HDF5 file, which :func:`read_group` reads.
+
+        Maps are kept to 0.01% of their peak, which makes the file about a twentieth of a pickle.
+
+        Parameters
+        ----------
+        fname : path-like
+            The file, such as ``"study-hgpss.h5"``.
+        overwrite : bool
+            Whether to replace a file that exists.
+        """
+        write_group_fields(fname, self._state(), overwrite)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Study(Group):
+    """A group, with what it was fitted to. The lists have an item for each of ``names``."""
+
+    names: list[str]
+    forwards: list[mne.Forward]
+    noise_covs: list[mne.Covariance | None]
+    subjects_dir: Path | None
+    left_out: dict[str, str]  # Why, by name.
+    notes: list[Note]  # The study's, and then each person's behind their name.
+
+
+def read_group(fname: str | os.PathLike) -> Group:
+    """Read a file that :meth:`Group.save` wrote.
+
+    Parameters
+    ----------
+    fname : path-like
+        The file.
+
+    Returns
+    -------
+    group : Group
+        One that came from :func:`~mne_hgpss.study.fit_study` has its names, forward solutions and
+        notes again.
+    """
+    fields = read_group_fields(fname)
+    return Study(**fields) if "names" in fields else Group(**fields)
 
 
 @mne.verbose
@@ -133,8 +187,12 @@ def fit_group(
     n_jobs: int | None,
     earlier: Sequence[Found] = (),
     keep: Callable[[int, Found], None] = lambda number, found: None,
+    compared: bool = False,
 ) -> Group:
-    """Fit a group. ``keep`` gets each round but the last; ``earlier`` ones are not rerun."""
+    """Fit a group. ``keep`` gets each round but the last; ``earlier`` ones are not rerun.
+
+    People who were ``compared`` with each other before are not warned of again.
+    """
     if choices.method == "ep":
         raise ValueError("method='ep' cannot give a group prior. Use method='auto'.")
     if n_jobs is not None:
@@ -159,6 +217,10 @@ def fit_group(
             people.append(
                 Person.of(recording, forward, noise_cov=noise_cov, trials=own, choices=choices)
             )
+    if not compared:
+        firsts = {f"Person {k}": each.recording.items[0] for k, each in enumerate(people)}
+        for sentence in suspects(firsts, {}):
+            warn(sentence)
     first = people[0].recording
     output = people[0].operator._output(None, True, False)
     try:
@@ -176,7 +238,9 @@ def fit_group(
         stcs.append(fit.stcs if person.recording.many else fit.stcs[0])
         posteriors.append(fit.posteriors if person.recording.many else fit.posteriors[0])
         residuals.append(fit.residuals if person.recording.many else fit.residuals[0])
-    return Group(stcs, posteriors, rounds.prevalence(), residuals)
+    fitted = [deepcopy(each.recording.inst) for each in people]
+    fitted = [list(own) if isinstance(own, tuple) else own for own in fitted]
+    return Group(stcs, posteriors, rounds.prevalence(), residuals, fitted)
 
 
 def _fit(task: tuple[Person, np.ndarray | None, bool]) -> PersonFit:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import mne
 import numpy as np
+from mne.utils import warn
 
 from ..results.posterior import Posterior
 from ..sensors.recording import Recording
@@ -19,21 +20,23 @@ from ..solver.diagnostics import Diagnostics
 from ..solver.threads import own_threads
 from .joint import run_jointly
 from .operator import Operator
+from .roster import MismatchedConditions, condition_orders, own_words
 from .stretch import Job, run_whole
 
 
 @contextmanager
-def naming(number: int) -> Iterator[None]:
-    """Put a person's place in the list before each error and warning."""
+def naming(person: int | str) -> Iterator[None]:
+    """Put a person's name, or their place in the list, before each error and warning."""
+    label = person if isinstance(person, str) else f"Person {person}"
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             yield
     except (TypeError, ValueError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
-        raise kind(f"Person {number}: {error}") from error
+        raise kind(f"{label}: {error}") from error
     for each in caught:
-        warnings.warn(f"Person {number}: {each.message}", each.category, stacklevel=2)
+        warnings.warn(f"{label}: {each.message}", each.category, stacklevel=2)
 
 
 def one_each(name: str, given: Any, count: int) -> list:
@@ -49,42 +52,50 @@ def one_each(name: str, given: Any, count: int) -> list:
     return list(given)
 
 
-def read_people(evokeds: Sequence, trials: Sequence) -> list[tuple[Recording, Any]]:
-    """Check that everybody has averages, with the same times and as many conditions.
-
-    Each comes back with their ``trials``, in the first person's order of conditions.
-    """
+def check_alike(evokeds: Sequence, labels: Sequence[str]) -> list[Recording]:
+    """Check that everybody has averages, with the same times and as many conditions."""
     recordings: list[Recording] = []
-    for number, inst in enumerate(evokeds):
-        with naming(number):
+    for label, inst in zip(labels, evokeds, strict=True):
+        with naming(label):
             if isinstance(inst, mne.BaseEpochs | mne.io.BaseRaw):
                 raise TypeError(
                     f"Expected an Evoked or a list of them, got {type(inst).__name__}. Average "
-                    "the trials first, and pass them as trials=."
+                    "the trials first."
                 )
-            recordings.append(own := Recording(inst))
+            own = Recording(inst)
+            recordings.append(own)
             times, wanted = (each.items[0].times for each in (own, recordings[0]))
+            first = labels[0].replace("Person ", "person ")
             if len(times) != len(wanted) or not np.allclose(times, wanted, 0, 0.1 / own.sfreq):
                 raise ValueError(
                     f"The times are {len(times)} samples from {times[0]:.3f} to {times[-1]:.3f} s, "
-                    f"but person 0 has {len(wanted)} from {wanted[0]:.3f} to {wanted[-1]:.3f} s. "
+                    f"but {first} has {len(wanted)} from {wanted[0]:.3f} to {wanted[-1]:.3f} s. "
                     "Resample and crop all people alike."
                 )
             if own.n_trials != recordings[0].n_trials:
                 raise ValueError(
-                    f"There are {own.n_trials} conditions, but person 0 has "
+                    f"There are {own.n_trials} conditions, but {first} has "
                     f"{recordings[0].n_trials}. Give all people the same conditions."
                 )
-    return [_in_order(*pair, recordings[0]) for pair in zip(recordings, trials, strict=True)]
+    return recordings
 
 
-def _in_order(recording: Recording, trials: Any, first: Recording) -> tuple[Recording, Any]:
-    """Put a person's conditions in the first person's order, if they have the same names."""
-    names = [item.comment for item in recording.items]
-    wanted = [item.comment for item in first.items]
-    if names == wanted or len(set(names)) < len(names) or set(names) != set(wanted):
+def read_people(evokeds: Sequence, trials: Sequence) -> list[tuple[Recording, Any]]:
+    """Give each person with their ``trials``, in the first person's order of conditions."""
+    labels = [f"Person {number}" for number in range(len(evokeds))]
+    recordings = check_alike(evokeds, labels)
+    comments = [[item.comment or "" for item in own.items] for own in recordings]
+    try:
+        orders = condition_orders(own_words(comments)[0], labels)
+    except MismatchedConditions as error:
+        warn(f"{error} They were taken in the order given.")
+        return list(zip(recordings, trials, strict=True))
+    return list(map(_in_order, recordings, trials, orders))
+
+
+def _in_order(recording: Recording, trials: Any, order: list[int]) -> tuple[Recording, Any]:
+    if order == sorted(order):
         return recording, trials
-    order = [names.index(name) for name in wanted]
     if isinstance(trials, list | tuple) and len(trials) == len(order):  # else it is refused later
         trials = [trials[k] for k in order]
     return Recording([recording.items[k] for k in order]), trials

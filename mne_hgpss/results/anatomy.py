@@ -15,7 +15,9 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from ..solver.sharing import RADIUS_SDS
+from ..template.mni import to_mni152
 from ..template.subject import N_VERTICES, SUBJECT, UNKNOWN, template_subjects_dir
+from .atlases import Atlas, SurfaceAtlas, VolumeAtlas, read_atlas
 
 Folder: TypeAlias = str | os.PathLike | None
 
@@ -23,7 +25,10 @@ HEMIS = ("lh", "rh")
 MAX_REACH = 0.008  # m. Further than this from any source, cortex is outside the source space.
 MAX_SPACING = 0.02  # m. Scattered dipoles further apart than this do not form a grid.
 CORTEX_REACH = 0.005  # m from the white surface: the cortex's thickness and half a mesh's step.
-NESTED_MESHES = (N_VERTICES, 40962, 163842)  # fsaverage's. Each begins with the one before it.
+NESTED_MESHES = (642, 2562, N_VERTICES, 40962, 163842)  # fsaverage's. Each begins with the last.
+DEFAULT_ATLAS = "aparc"  # FreeSurfer's name for the Desikan-Killiany atlas
+MIN_INSIDE = 0.5  # Of a volume atlas's voxels, the share that must lie in or around the brain,
+AROUND = 0.03  # which is within so many m of a source.
 
 
 @dataclass(frozen=True)
@@ -100,7 +105,9 @@ def area_vectors(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
 class Anatomy:
     """The source spaces of a forward solution, in the MRI frame."""
 
-    def __init__(self, forward: mne.Forward, subjects_dir: Folder = None) -> None:
+    def __init__(
+        self, forward: mne.Forward, subjects_dir: Folder = None, atlas: Atlas | None = None
+    ) -> None:
         if not isinstance(forward, mne.Forward):
             raise TypeError(f"forward must be an mne.Forward, got {type(forward).__name__}.")
         self.src = forward["src"]
@@ -127,6 +134,18 @@ class Anatomy:
             if space["type"] == "surf"
         ]
         self.in_volume = self.space >= len(self.hemispheres)
+        self.atlas = self._read(atlas)  # None is the default one.
+        if self.atlas is not None and not self.members:
+            raise ValueError(
+                f"The atlas {self.atlas.title!r} holds none of the forward's sources. Give one "
+                "that covers the cortex; a volume must be in MNI space."
+            )
+
+    def _read(self, atlas: Atlas | None) -> SurfaceAtlas | VolumeAtlas | None:
+        is_default = isinstance(atlas, str) and atlas == DEFAULT_ATLAS
+        if atlas is None or (is_default and self._atlas_file(f"label/lh.{atlas}.annot")):
+            return None
+        return read_atlas(atlas, self.file("label"))
 
     def file(self, name: str) -> Path | None:
         """Give one of the subject's files, if it exists."""
@@ -146,9 +165,14 @@ class Anatomy:
         """Each source's region, such as "postcentral-lh", or None if no source has one.
 
         The medial wall is "unknown-lh" or "unknown-rh", as in FreeSurfer. In a volume, a source
-        has its structure's name, else that of the cortex that it lies in, else None.
+        has its structure's name, else that of the cortex that it lies in, else None. Where the
+        regions of a user's atlas overlap, the smallest counts.
         """
         names = np.full(len(self.positions), None, object)
+        if self.atlas is not None:
+            for name, rows in sorted(self.members.items(), key=lambda item: -len(item[1])):
+                names[rows] = name
+            return names
         for hemi in self.hemispheres:
             names[hemi.rows] = self._cortical_regions(hemi)
         if self.in_volume.any():
@@ -159,6 +183,82 @@ class Anatomy:
                 named = names.astype(bool) & ("Cerebral" in structure)
                 names[(self.space == k) & ~named] = structure
         return names if names.astype(bool).any() else None
+
+    @cached_property
+    def members(self) -> dict[str, np.ndarray]:
+        """The sources of each region that has any. The medial wall is no region."""
+        if isinstance(self.atlas, SurfaceAtlas):
+            return self._surface_members(self.atlas)
+        names = self.regions if self.atlas is None else self._volume_regions(self.atlas)
+        if names is None:
+            return {}
+        known = sorted(name for name in set(names) - {None} if not name.startswith(f"{UNKNOWN}-"))
+        return {name: np.flatnonzero(names == name) for name in known}
+
+    def _volume_regions(self, atlas: VolumeAtlas) -> np.ndarray:
+        positions = self.mni152("An atlas in MNI space")
+        distances = KDTree(positions).query(atlas.positions, distance_upper_bound=AROUND)[0]
+        if np.isfinite(distances).mean() < MIN_INSIDE and np.ptp(positions, axis=0).min() > 0.1:
+            raise ValueError(
+                f"Most of the atlas {atlas.title!r} lies outside the brain, so it misses the "
+                "cortex. Give a volume in MNI space, with its affine in mm."
+            )
+        return atlas.regions_at(positions)
+
+    def _surface_members(self, atlas: SurfaceAtlas) -> dict[str, np.ndarray]:
+        subjects = {_family(each) for each in (atlas.subject, self.subject) if each}
+        if len(subjects) > 1:
+            raise ValueError(
+                f"The atlas is of subject {atlas.subject!r}, and the forward of "
+                f"{self.subject!r}. Bring its labels to that subject with mne.morph_labels."
+            )
+        inside: dict[str, np.ndarray] = {}
+        for hemi, regions in atlas.vertices.items():
+            vertices = self._vertices_in(atlas, hemi)
+            for name, own in regions.items():
+                inside[name] = np.isin(vertices, own) | inside.get(name, False)
+        return {name: np.flatnonzero(rows) for name, rows in inside.items() if rows.any()}
+
+    def _vertices_in(self, atlas: SurfaceAtlas, name: str) -> np.ndarray:
+        """Give each source's vertex in one hemisphere of an atlas, or -1."""
+        vertices = np.full(len(self.positions), -1)
+        hemi = next((each for each in self.hemispheres if each.name == name), None)
+        points = self._white(name) if hemi is None else hemi.points
+        size = atlas.mesh_sizes.get(name, len(points))
+        highest = max((own.max(initial=0) for own in atlas.vertices[name].values()), default=0)
+        too_high = highest >= (NESTED_MESHES[-1] if self.subject == SUBJECT else size)
+        if too_high or not _share_numbers(self.subject, size, len(points)):
+            raise ValueError(
+                f"The atlas {atlas.title!r} does not fit subject {self.subject!r}: it has "
+                f"{max(size, highest + 1):,} vertices in {name}, and the subject's cortex has "
+                f"{len(points):,}. Give that subject's own, or see mne.morph_labels."
+            )
+        if hemi is not None and size < len(points):
+            vertices[hemi.rows] = hemi.nearest(np.arange(size))[hemi.vertices]
+        elif hemi is not None:
+            vertices[hemi.rows] = hemi.vertices
+        if self.in_volume.any():
+            positions = self.positions[self.in_volume]
+            distances, nearest = KDTree(points[:size]).query(positions)
+            other = self._white(HEMIS[1 - HEMIS.index(name)])
+            reach = np.minimum(KDTree(other).query(positions)[0], CORTEX_REACH)
+            vertices[self.in_volume] = np.where(distances < reach, nearest, -1)
+        return vertices
+
+    def _white(self, hemi: str) -> np.ndarray:
+        """Read the white surface's points, in metres; there are none without that file."""
+        path = self._atlas_file(f"surf/{hemi}.white")
+        return mne.read_surface(path, verbose=False)[0] / 1e3 if path else np.empty((0, 3))
+
+    def mni152(self, purpose: str) -> np.ndarray:
+        """Give the sources' positions in MNI152, which ``purpose`` needs."""
+        frame, positions = self.coordinates
+        if frame != "MNI":
+            raise ValueError(
+                f"{purpose} needs the MNI transform of subject {self.subject!r}. Give the "
+                "subjects_dir that has its mri/transforms/talairach.xfm and mri/T1.mgz."
+            )
+        return to_mni152(positions)
 
     @property
     def wall(self) -> np.ndarray:
@@ -208,8 +308,8 @@ class Anatomy:
     def _regions_near(self, positions: np.ndarray) -> np.ndarray:
         names, best = np.full(len(positions), None, object), np.full(len(positions), CORTEX_REACH)
         for hemi in HEMIS:
-            atlas, white = self._atlas(hemi), self._atlas_file(f"surf/{hemi}.white")
-            points = mne.read_surface(white, verbose=False)[0] / 1e3 if white else np.empty((0, 3))
+            atlas = self._atlas(hemi)
+            points = self._white(hemi)
             if not len(atlas) or not _share_numbers(self.subject, len(atlas), len(points)):
                 continue
             distance, nearest = KDTree(points[: len(atlas)]).query(positions)
@@ -251,9 +351,16 @@ class Anatomy:
         return np.flatnonzero(np.concatenate(found))
 
 
+def _family(subject: str) -> str:
+    """Give one name to fsaverage and its coarser grids, such as fsaverage5."""
+    return SUBJECT if subject.rstrip("3456") == SUBJECT else subject
+
+
 def _share_numbers(subject: str | None, *sizes: int) -> bool:
     """Tell whether a subject's meshes of these sizes number their common vertices alike."""
-    return len(set(sizes)) == 1 or (subject == SUBJECT and set(sizes) <= set(NESTED_MESHES))
+    return len(set(sizes)) == 1 or (
+        _family(subject or "") == SUBJECT and set(sizes) <= set(NESTED_MESHES)
+    )
 
 
 def _subjects_dir(src: mne.SourceSpaces, subject: str | None, given: Folder) -> Path | None:

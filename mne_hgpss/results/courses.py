@@ -8,7 +8,6 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..sources.signs import Signs, conventions
-from ..template.subject import UNKNOWN
 from .scene import Scene
 from .table import as_text
 from .units import MILLI, MOMENT, NANO, POWER
@@ -16,14 +15,14 @@ from .units import MILLI, MOMENT, NANO, POWER
 Courses: TypeAlias = dict[str, np.ndarray]  # By region: (times,), in A·m.
 
 HEADER = ("name", "region", "time (ms)", MOMENT.label)
+CHANGE = "change (dB)"
 
 
 def region_rows(scene: Scene) -> dict[str, np.ndarray]:
     """Give the sources of each region. Without an atlas, the table's sources stand in."""
-    if (names := scene.anatomy.regions) is None:
+    if scene.anatomy.regions is None:
         return {f"source {k}": np.unique(each.rows) for k, each in enumerate(scene.regions, 1)}
-    known = sorted(name for name in set(names) - {None} if not name.startswith(f"{UNKNOWN}-"))
-    return {name: np.flatnonzero(names == name) for name in known}
+    return scene.anatomy.members
 
 
 def region_courses(scene: Scene, stcs: Sequence[Any]) -> list[Courses]:
@@ -50,16 +49,24 @@ def region_powers(scene: Scene) -> dict[str, float]:
     return {name: float(scene.stc.data[rows].sum()) for name, rows in region_rows(scene).items()}
 
 
-def write_powers(fname: str | os.PathLike, named: Mapping[str, Mapping[str, float]]) -> None:
+def write_powers(
+    fname: str | os.PathLike,
+    named: Mapping[str, Mapping[str, float]],
+    *,
+    condition: str,
+    band: tuple[float, float],
+    decibels: Mapping[str, float],
+) -> None:
     """Write a row for each name and region, in a file that must not exist."""
     with open(fname, "x", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow([*HEADER[:2], POWER.label])
+        writer.writerow([*HEADER[:2], POWER.label, "condition", "band (Hz)", CHANGE])
         for name, powers in named.items():
-            writer.writerows(
-                (as_text(name), as_text(region), f"{POWER.scale * value + 0:.5g}")
-                for region, value in powers.items()
-            )
+            for region, power in powers.items():
+                change = f"{decibels[region]:.3f}" if region in decibels else ""
+                where = as_text(name), as_text(region)
+                what = as_text(condition), "{:g} to {:g}".format(*band)
+                writer.writerow([*where, f"{POWER.scale * power + 0:.5g}", *what, change])
 
 
 def write_courses(

@@ -1,23 +1,24 @@
 """A posterior's fields in HDF5, as plain numbers, strings and arrays."""
 
 import os
-import tempfile
+from collections.abc import Callable
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..ep.prior import Prior
 from ..sources.space import ESTIMATES
+from .hdf5 import read_tree, write_tree
 from .outside import OutsideSource
 
 TITLE = "mne-hgpss-posterior"
-FORMAT = 1  # raise it with any change of the layout
+FORMAT = 2  # raise it with any change of the layout; 1 had no checksum
 CLASSES = {each.__name__: each for pair in ESTIMATES.values() for each in pair}
 
 
-def _pack_map(stc: Any) -> Any:
+def pack_map(stc: Any) -> Any:
+    """Give an estimate, or the array of a fit with labels, as a tree."""
     if isinstance(stc, np.ndarray):
         return stc
     # The solver works in single precision, which halves the file and loses nothing.
@@ -26,7 +27,8 @@ def _pack_map(stc: Any) -> Any:
     return {"class": type(stc).__name__, "data": data, "vertices": list(stc.vertices), **timing}
 
 
-def _unpack_map(packed: Any) -> Any:
+def unpack_map(packed: Any) -> Any:
+    """Undo ``pack_map``."""
     if isinstance(packed, np.ndarray):
         return packed
     return CLASSES[packed.pop("class")](**packed | {"data": packed["data"].astype(float)})
@@ -52,55 +54,37 @@ def _unpack_detections(packed: dict | None) -> tuple[dict, ...] | None:
     )
 
 
-def write_fields(fname: str | os.PathLike, fields: dict[str, Any], overwrite: bool) -> None:
-    """Write the whole file or none of it."""
-    from h5io import write_hdf5  # here, as h5py is slow to import
-
-    path = Path(fname).expanduser()
-    if os.path.lexists(path) and not overwrite:
-        raise FileExistsError(f"{path} exists. Give another name, or pass overwrite=True.")
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"The folder {path.parent} does not exist. Make it first.")
-    packed = fields | {
-        "format": FORMAT,
-        "probability": _pack_map(fields["probability"]),
-        "std": _pack_map(fields["std"]),
+def pack_posterior(fields: dict[str, Any], pack: Callable[[Any], Any] = pack_map) -> dict[str, Any]:
+    """Give a posterior's fields as a tree. ``pack`` does so for its two maps."""
+    return fields | {
+        "probability": pack(fields["probability"]),
+        "std": pack(fields["std"]),
         "prior": asdict(fields["prior"]),
         "trace": np.array(fields["trace"], float),
         "sightings": _pack_detections(fields["sightings"]),
         "outside": [asdict(each) for each in fields["outside"]],
     }
-    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-        write_hdf5(draft := str(Path(folder) / "draft.h5"), packed, compression=1, title=TITLE)
-        os.replace(draft, path)
+
+
+def unpack_posterior(
+    packed: dict[str, Any], unpack: Callable[[Any], Any] = unpack_map
+) -> dict[str, Any]:
+    """Undo ``pack_posterior``."""
+    return packed | {
+        "probability": unpack(packed["probability"]),
+        "std": unpack(packed["std"]),
+        "prior": Prior(**packed["prior"]),
+        "trace": tuple(packed["trace"].tolist()),
+        "sightings": _unpack_detections(packed["sightings"]),
+        "outside": tuple(OutsideSource(**each) for each in packed["outside"]),
+    }
+
+
+def write_fields(fname: str | os.PathLike, fields: dict[str, Any], overwrite: bool) -> None:
+    """Write the whole file or none of it."""
+    write_tree(fname, TITLE, pack_posterior(fields) | {"format": FORMAT}, overwrite)
 
 
 def read_fields(fname: str | os.PathLike) -> dict[str, Any]:
-    """Read what ``write_fields`` wrote."""
-    from h5io import read_hdf5
-
-    path = Path(fname).expanduser()
-    if not path.is_file():
-        raise FileNotFoundError(f"There is no file {path}. Give one that Posterior.save wrote.")
-    try:
-        packed = read_hdf5(str(path), title=TITLE)
-        if (version := packed.pop("format")) <= FORMAT:
-            return packed | {
-                "probability": _unpack_map(packed["probability"]),
-                "std": _unpack_map(packed["std"]),
-                "prior": Prior(**packed["prior"]),
-                "trace": tuple(packed["trace"].tolist()),
-                "sightings": _unpack_detections(packed["sightings"]),
-                "outside": tuple(OutsideSource(**each) for each in packed["outside"]),
-            }
-    except PermissionError:
-        raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError) as error:
-        raise ValueError(
-            f"{path} is damaged, or is not a posterior of mne-hgpss. Restore it from a copy, or "
-            "fit the data again and use Posterior.save."
-        ) from error
-    raise ValueError(
-        f"{path} was written by a newer mne-hgpss, in format {version}; this one reads formats up "
-        f"to {FORMAT}. Upgrade mne-hgpss to open it."
-    )
+    """Read what ``write_fields`` wrote, in any release."""
+    return read_tree(fname, TITLE, noun="Posterior", newest=FORMAT, unpack=unpack_posterior)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..sources.space import forward_normals
 from .anatomy import Anatomy, Folder
+from .atlases import Atlas
 from .peaks import MIN_PROBABILITY, Place, Region, find_regions, place_of_peak
 from .posterior import Posterior
 from .tracks import join_detections, place_of_track
@@ -29,13 +30,15 @@ class Scene:
         posterior: Posterior | None,
         subjects_dir: Folder,
         min_probability: float = MIN_PROBABILITY,
+        *,
+        atlas: Atlas | None = None,
     ) -> None:
         if not isinstance(posterior, Posterior | None):
             raise TypeError(
                 "posterior must be what return_posterior=True gives, got "
                 f"{type(posterior).__name__}. The order is stc, forward, posterior."
             )
-        self.anatomy = Anatomy(forward, subjects_dir)
+        self.anatomy = Anatomy(forward, subjects_dir, atlas)
         self.stc, self.forward, self.posterior = stc, forward, posterior
         self.size, self.times = self.anatomy.magnitude(stc), stc.times
         self.quantity, self.frequencies = quantity_of(stc, posterior), None

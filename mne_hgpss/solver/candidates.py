@@ -60,10 +60,11 @@ def make_dictionary(
     prior: Prior,
     tail: float,
     mapper: Callable,
+    correlations: tuple[float, ...] = (ALIKE,),
 ) -> Dictionary:
     """Lay the candidates over the sources. Without a ``graph``, patches are balls.
 
-    Their prior adds up to 1.
+    Their prior adds up to 1. The moments of a pair have one of these ``correlations``.
     """
     assert prior.patch_radii is not None and prior.symmetry is not None
     gain, axes, normals = basis.gain, sources.basis.swapaxes(1, 2).astype(np.float32), None
@@ -90,7 +91,13 @@ def make_dictionary(
     families = [Family(np.arange(len(areas))[:, None], mixing, chances)]
     if prior.symmetry:
         families = _with_pairs(
-            families[0], sources, centres, moments, patches.sizes, prior.symmetry
+            families[0],
+            sources,
+            centres=centres,
+            moments=moments,
+            sizes=patches.sizes,
+            symmetry=prior.symmetry,
+            correlations=correlations,
         )
 
     members, currents = (
@@ -129,12 +136,14 @@ def _pareto(gains: np.ndarray, sizes: np.ndarray, tail: float) -> np.ndarray:
 def _with_pairs(
     singles: Family,
     sources: Sources,
+    *,
     centres: np.ndarray,
     moments: np.ndarray,
     sizes: np.ndarray,
     symmetry: float,
+    correlations: tuple[float, ...],
 ) -> list[Family]:
-    """Give each left patch a partner at its mirror image, with a like moment."""
+    """Give each left patch a partner at its mirror image, with a like or an opposed moment."""
     middle, across = sources.midline
     flip, side = np.eye(3) - 2 * np.outer(across, across), (centres - middle) @ across
     left, right = np.flatnonzero(side < -MIDLINE), np.flatnonzero(side > 0)
@@ -151,13 +160,17 @@ def _with_pairs(
     one, other = singles.mixing[left], singles.mixing[right]
     u, _, vt = np.linalg.svd(one @ moments[left] @ flip @ (other @ moments[right]).swapaxes(1, 2))
     other = u @ vt @ other
-    same, opposed = np.sqrt((1 + ALIKE) / 4), np.sqrt((1 - ALIKE) / 4)
-    mixing = np.block([[same * one, same * other], [opposed * one, -opposed * other]])
     lateral = singles.prior * (abs(side) > MIDLINE)
     chances = singles.prior[left] + singles.prior[right]
     chances *= symmetry * min(lateral.sum() / chances.sum(), 1)
     rest = singles.prior - lateral * chances.sum() / lateral.sum()
-    return [singles._replace(prior=rest.clip(1e-20)), Family(np.c_[left, right], mixing, chances)]
+    families = [singles._replace(prior=rest.clip(1e-20))]
+    for correlation in correlations:
+        same = np.sqrt((1 + correlation) / 4)
+        opposed = np.sqrt((1 - correlation) / 4)
+        mixing = np.block([[same * one, same * other], [opposed * one, -opposed * other]])
+        families.append(Family(np.c_[left, right], mixing, chances / len(correlations)))
+    return families
 
 
 def _matrices(family: Family, n_patches: int) -> tuple[sparse.csr_array, sparse.csr_array]:

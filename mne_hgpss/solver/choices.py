@@ -28,11 +28,13 @@ class Choices:
     anatomy: str = "auto"
     method: str = "auto"
     prior_map: Any = None
+    contrast: bool = False  # The data are a difference, in which mirrored moments may be opposed.
 
     @classmethod
     def among(cls, arguments: dict[str, Any]) -> "Choices":
         """Copy the model options out of a public call's ``locals()``."""
-        return cls(**{field.name: deepcopy(arguments[field.name]) for field in fields(cls)})
+        names = (field.name for field in fields(cls) if field.name != "contrast")
+        return cls(**{name: deepcopy(arguments[name]) for name in names})
 
     def __post_init__(self) -> None:
         if self.depth is not None:

@@ -17,7 +17,7 @@ from ..sources.space import Sources
 from . import anatomies
 from .anatomies import VOLUME_RADII, HeadModel
 from .basis import Basis, make_basis
-from .candidates import Dictionary, make_dictionary
+from .candidates import ALIKE, Dictionary, make_dictionary
 from .choices import Choices
 from .ep_only.design import ACTIVE, EP_OPTIONS, EP_PRIOR, Design, make_design
 from .ep_only.frames import BlockFramer, BlockNoise
@@ -151,7 +151,15 @@ def make_model(
     else:
         usual = Prior(patch_radii=head.radii, forward_error=head.error, symmetry=head.symmetry)
         prior, graph = prior._filled(usual), graph if needs_graph(sources, choices) else None
-        dictionary = make_dictionary(sources, graph, basis, prior, head.tail - 2 * depth, mapper)
+        dictionary = make_dictionary(
+            sources,
+            graph,
+            basis,
+            prior,
+            tail=head.tail - 2 * depth,
+            mapper=mapper,
+            correlations=(ALIKE, -ALIKE) if choices.contrast else (ALIKE,),
+        )
         rate = prior.rate or head.expected / len(dictionary.hubs)
         dictionary.candidates.prior[:] *= rate * len(dictionary.hubs)
         rivals = make_rivals(sensors, geometry, basis.whitener, sources, gain)

@@ -2,11 +2,21 @@
 
 from .._notes import Note
 from .._stored import publish as _publish
+from ..inverse.group import Study
 from .contrast import compare_conditions
-from .fitted import Study
+from .effects.effect import Effect, TimeCluster, fit_effect
+from .effects.waveforms import Waveforms, source_waveforms
 from .fitting import fit_study
 from .recording import read_recording
 
-_publish(__name__, Note, Study)
+_publish(__name__, Effect, Note, Study, TimeCluster, Waveforms)
 
-__all__ = ["compare_conditions", "fit_study", "read_recording"]
+__all__ = [
+    "Effect",
+    "Waveforms",
+    "compare_conditions",
+    "fit_effect",
+    "fit_study",
+    "read_recording",
+    "source_waveforms",
+]

@@ -9,12 +9,17 @@ from .._version import __version__
 from ..ep.prior import Prior
 from ..files.artefacts.rejection import LIMITS, OUTLIER, UNITS
 from ..files.settings import Options
+from ..results.anatomy import Anatomy
 from ..results.units import MILLI, milliseconds
 from ..viz.pages.parts import bullets, paragraph
+from .effects.design import Design
+from .effects.permutation import N_PERMUTATIONS
 
 REFERENCES = {
     "Desikan et al., 2006": "An automated labeling system for subdividing the human cerebral "
     "cortex on MRI scans into gyral based regions of interest. NeuroImage 31, 968-980.",
+    "Freedman and Lane, 1983": "A nonstochastic interpretation of reported significance levels. "
+    "Journal of Business and Economic Statistics 1, 292-298.",
     "Gramfort et al., 2013": "MEG and EEG data analysis with MNE-Python. Frontiers in "
     "Neuroscience 7, 267.",
     "Kuzin et al., 2018": "Spatio-temporal structured sparse regression with hierarchical Gaussian "
@@ -22,7 +27,6 @@ REFERENCES = {
     "Maris and Oostenveld, 2007": "Nonparametric statistical testing of EEG- and MEG-data. Journal "
     "of Neuroscience Methods 164, 177-190.",
 }
-ATLAS = "Regions are those of the Desikan-Killiany atlas (Desikan et al., 2006)."
 CHAIN = (
     "Sources lasted and moved from frame to frame as a Markov chain, whose transitions were "
     "derived from that model's two-level Gaussian process. "
@@ -44,6 +48,32 @@ def cited(sentences: Iterable[str]) -> str:
 def software() -> str:
     """Say what read the data."""
     return f"The data were read with MNE-Python {version('mne')} (Gramfort et al., 2013)."
+
+
+def atlas(anatomy: Anatomy) -> str:
+    """Say whose the regions are."""
+    if anatomy.atlas is None:
+        return "Regions are those of the Desikan-Killiany atlas (Desikan et al., 2006)."
+    return f"Regions are those of the atlas '{anatomy.atlas.title}'."
+
+
+def permutations(designs: Iterable[Design], measure: str) -> list[str]:
+    """Describe the tests of a formula's terms on each person's ``measure``."""
+    said = []
+    for design in designs:
+        count = design.model.n_distinct
+        number = f"all {count}" if count <= N_PERMUTATIONS else f"{N_PERMUTATIONS} random"
+        kind = "sign flips" if design.model.flips else "permutations"
+        subject = f"The term '{design.term}'" if design.variables else "The mean"
+        model = ""
+        if design.model.nuisance.size:
+            model = f" of the residuals (Freedman and Lane, 1983) in the model '{design.formula}'"
+        said.append(f"{subject} of each person's {measure} was tested by {number} {kind}{model}.")
+    return [
+        *said,
+        "The statistic was the studentised sum of products between different people, which does "
+        "not assume that they are equally noisy.",
+    ]
 
 
 def sensors(kinds: Iterable[str]) -> str:

@@ -1,62 +1,82 @@
-"""What the study says of its two conditions, in words, as a table and as a picture."""
+"""Two conditions of a fitted group: their test, and their currents in the atlas's regions."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
 
-from ..inverse.group import Group
+from ..inverse.group import Group, Study
 from ..inverse.people import one_each
-from ..results.anatomy import Folder
+from ..results.anatomy import Anatomy, Folder
+from ..results.atlases import Atlas
 from ..results.table import html_table
-from ..results.units import CURRENT, MILLI, NANO, milliseconds
-from ..viz.pages.answer import _range, _region_in_words, _shares
+from ..sources.space import forward_normals
+from ..viz.pages.answer import shares_in_words
 from ..viz.pages.parts import image, paragraph
-from ..viz.traces import MAX_REGIONS, courses_figure
-from .anatomy import shared_regions, with_fsaverage
-from .clusters import LEVEL, MIN_PEOPLE, Cluster, aligned, find_clusters, neighbours
-from .fitted import Study
+from ..viz.study.effects import waveforms_figure
+from ..viz.traces import MAX_REGIONS
+from .effects.averages import Averages, samples_of
+from .effects.common_cap import common_cap
+from .effects.design import Design
+from .effects.effect import Effect, EffectFit, TimeCluster
+from .effects.heads import Head, heads_of
+from .effects.permutation import LEVEL
+from .effects.regions import Regions, of_atlas
+from .effects.waveforms import filtered
+from .effects.wording import p_in_words, place_in_words, span
 
-MAX_LISTED = 5  # Clusters, unless more are significant.
-READING = (
-    "The test says whether the conditions differ at all. A cluster's times and regions only "
-    "describe the difference: its edges are not tested, and activity leaks into neighbouring "
-    "regions. A region's share is of the cluster's summed difference."
-)
-COURSES = (
-    "The mean over people of each region's current, sign-aligned to that person's mean of all "
-    "trials. Noise alone gives it a positive level."
-)
-SHADED = f" Clusters with p below {LEVEL} are shaded."
+MIN_PEOPLE = 6  # Five have 16 distinct flips of sign, so that no p is below 0.06.
+MIN_SHARE = 0.02  # Of a cluster's estimate, from which a region belongs to it.
+DIFFERENCE = np.array([1.0, -1.0])
+
+
+class Cluster(NamedTuple):
+    """Times at which the conditions differ, and the regions in which that difference lies."""
+
+    p: float
+    cells: np.ndarray  # (times, regions): the mean difference inside it, and zero outside
+
+
+class Described(NamedTuple):
+    """What is said of a cluster."""
+
+    times: TimeCluster
+    stronger: str
+    shares: dict[str, float]
 
 
 @dataclass(frozen=True, repr=False)
 class Contrast:
-    """The regions' aligned currents in all people, and the test of two conditions."""
+    """The regions' currents in all people, and the test of two conditions."""
 
     conditions: list[str]
     regions: list[str]
     times: np.ndarray
     currents: np.ndarray  # (people, conditions, times, regions)
     clusters: list[Cluster] | None  # None without a test.
+    effect: Effect | None = None
+    _described: tuple[Described, ...] = ()
 
     @classmethod
     def of(
-        cls,
-        conditions: list[str],
-        rows: dict[str, np.ndarray],
-        times: np.ndarray,
-        currents: np.ndarray,
-        src: mne.SourceSpaces,
+        cls, averages: Averages, heads: list[Head], regions: Regions, effect: Effect | None
     ) -> "Contrast":
-        """Test from the event on, if there are two conditions and enough people."""
-        clusters = None
-        if len(conditions) == 2 and len(currents) >= MIN_PEOPLE:
-            tested = (times >= 0) | (times[-1] < 0)
-            differences = (currents[:, 0] - currents[:, 1]) * tested[:, None]
-            clusters = find_clusters(differences, neighbours(src, list(rows.values())))
-        return cls(conditions, list(rows), times, currents, clusters)
+        """Read the regions' currents, and lay the clusters of an ``effect`` over them."""
+        currents = _aligned(filtered(averages, heads, regions).data).swapaxes(2, 3)
+        labels = averages.conditions, regions.names, averages.times
+        if effect is None:
+            return cls(*labels, currents, clusters=None)
+        difference = (currents[:, 0] - currents[:, 1]).mean(axis=0)
+        rows = _rows_on(effect.forward, regions)
+        clusters, described = [], []
+        for each in effect.clusters:
+            inside = samples_of(averages.times, (each.tmin, each.tmax))
+            shares = _shares(effect.stc.data[:, inside], rows)
+            cells = difference * np.outer(inside, np.isin(regions.names, list(shares)))
+            clusters.append(Cluster(each.p, cells))
+            described.append(Described(each, _stronger(averages, inside), shares))
+        return cls(*labels, currents, clusters, effect, tuple(described))
 
     def __repr__(self) -> str:
         return self.headline() if len(self.conditions) == 2 else f"<Contrast | {self.conditions}>"
@@ -66,116 +86,142 @@ class Contrast:
         """The clusters below the level."""
         return [each for each in self.clusters or () if each.p < LEVEL]
 
+    def _about(self, cluster: Cluster) -> Described:
+        pairs = zip(self.clusters or (), self._described, strict=True)
+        return next(described for each, described in pairs if each is cluster)
+
     def stronger(self, cluster: Cluster) -> str:
-        """Name the condition with more current in a cluster."""
-        return self.conditions[int(cluster.cells.sum() < 0)]
+        """Name the condition with the stronger field during a cluster."""
+        return self._about(cluster).stronger
 
     def span(self, cluster: Cluster) -> list[float]:
-        """Give a cluster's first time, that of its largest difference, and its last."""
-        course = abs(cluster.cells).sum(axis=1)
-        inside = np.flatnonzero(course)
-        return self.times[[inside[0], course.argmax(), inside[-1]]].tolist()
+        """Give a cluster's first time, that at which it is clearest, and its last."""
+        times = self._about(cluster).times
+        return [times.tmin, times.peak_time, times.tmax]
 
     def shares(self, cluster: Cluster) -> dict[str, float]:
-        """Give each region's share of a cluster's difference, the largest first."""
-        sums = abs(cluster.cells).sum(axis=0)
-        return {self.regions[k]: sums[k] / sums.sum() for k in np.argsort(-sums) if sums[k]}
+        """Give each region's share of the difference's estimate in a cluster, the largest first."""
+        return self._about(cluster).shares
 
     def headline(self) -> str:
         """Say whether the two conditions differ."""
-        both, count = " and ".join(f"'{name}'" for name in self.conditions), len(self.currents)
-        if self.clusters is None:
+        both = " and ".join(f"'{name}'" for name in self.conditions)
+        count = len(self.currents)
+        if self.effect is None:
             return (
                 f"{both} were not tested: a permutation test needs {MIN_PEOPLE} people to reach "
                 f"p < {LEVEL}, and this study has {count}."
             )
+        test = f"cluster permutation test, {count} people, {p_in_words(self.effect.p)}"
         if not self.significant:
-            best = f"lowest p = {self.clusters[0].p:.2g}" if self.clusters else "no cluster formed"
             return (
-                f"No difference between {both} was shown in {count} people (cluster permutation "
-                f"test, {best}). That does not make them equal."
+                f"No difference between {both} was shown ({test}). That does not make them equal."
             )
         first = self.significant[0]
-        (start, _, stop), region = self.span(first), next(iter(self.shares(first)))
+        start, _, stop = self.span(first)
         return (
-            f"{both} differ (cluster permutation test, {count} people, p = {first.p:.2g}). "
-            f"'{self.stronger(first)}' is the stronger from about "
-            f"{_range(milliseconds, start, stop)}, most of all in the {_region_in_words(region)}."
+            f"{both} differ ({test}). '{self.stronger(first)}' is the stronger from about "
+            f"{span(start, stop)}. {place_in_words(self.effect._leading, 'The difference')}"
         )
 
     def table(self) -> str:
-        """Give the headline, and a line for each of the first clusters."""
-        lead = paragraph(self.headline(), "lead")
-        if not self.clusters:
-            return lead
+        """Give the headline, and a line for each significant cluster, as HTML."""
         rows = [
             [
                 number,
                 f"{each.p:.2g}",
                 self.stronger(each),
-                _range(milliseconds, *self.span(each)[::2]),
-                _shares(self.shares(each)),
-                f"{NANO * abs(each.cells).sum(axis=1).max():.3g} {CURRENT}",
+                span(*self.span(each)[::2]),
+                shares_in_words(self.shares(each)),
             ]
-            for number, each in enumerate(self.clusters, 1)
-            if number <= max(MAX_LISTED, len(self.significant))
+            for number, each in enumerate(self.significant, 1)
         ]
-        cells = html_table(rows, ["Cluster", "p", "Stronger", "Lasts", "Where", "Difference"])
-        cells = f'<div class="table-responsive" style="white-space: pre">{cells}</div>'
-        return lead + cells + paragraph(READING, "small text-muted")
+        cells = html_table(rows, ["Cluster", "p", "Stronger", "Lasts", "Where"]) if rows else ""
+        return paragraph(self.headline(), "lead") + cells
 
     def figure(self, likely: list[str]) -> str:
-        """Draw the significant clusters' regions, then the likely ones, then the strongest."""
-        means = list(self.currents.mean(axis=0))
-        strongest = [self.regions[k] for k in np.argsort(-np.ptp(means, axis=1).max(axis=0))]
+        """Draw the clusters' regions, then the ``likely`` ones, then the strongest, as HTML."""
+        swings = np.ptp(self.currents.mean(axis=0), axis=1).max(axis=0)
+        strongest = [self.regions[k] for k in np.argsort(-swings)]
         leading = [name for each in self.significant for name in list(self.shares(each))[:2]]
         named = dict.fromkeys([*leading, *likely, *strongest])
         shown = [name for name in named if name in self.regions][:MAX_REGIONS]
-        names = self.conditions
-        if len(means) == 2:
-            names, means = [*names, " minus ".join(names)], [*means, means[0] - means[1]]
-        courses = [dict(zip(self.regions, each.T, strict=True)) for each in means]
-        figure = courses_figure(self.times, dict(zip(names, courses, strict=True)), shown)
-        for ax, name in zip(figure.axes, shown, strict=True):
-            for each in self.significant:
-                inside, full = (
-                    each.cells[:, self.regions.index(name)] != 0,
-                    ax.get_xaxis_transform(),
-                )
-                style: dict = {"color": "0.88", "linewidth": 0, "zorder": 0, "transform": full}
-                ax.fill_between(MILLI * self.times, 0, 1, where=inside, **style)
-        text = COURSES + SHADED * bool(self.significant)
-        return paragraph(text) + image(figure, "Time courses of regions")
+        currents = self.currents[..., list(map(self.regions.index, shown))].transpose(1, 0, 3, 2)
+        figure = waveforms_figure(
+            self.times,
+            dict(zip(self.conditions, currents, strict=True)),
+            regions=shown,
+            spans=[self.span(each)[::2] for each in self.significant],
+        )
+        return image(figure, "Time courses of regions")
+
+
+def _aligned(data: np.ndarray) -> np.ndarray:
+    """Turn each region so that the response is positive where the conditions differ most."""
+    response = data.mean(axis=1, keepdims=True)
+    varying = data - response if data.shape[1] > 1 else data
+    samples = (varying**2).sum(axis=(0, 1)).argmax(axis=1)
+    means = response.mean(axis=(0, 1))[np.arange(len(samples)), samples]
+    return data * np.where(means < 0, -1, 1)[:, None]
+
+
+def _rows_on(forward: mne.Forward, regions: Regions) -> dict[str, np.ndarray]:
+    """Give the regions' sources in a person's forward, or else in the template's."""
+    for head, rows in regions.rows.items():
+        if head.forward is forward:
+            return dict(zip(regions.names, rows, strict=True))
+    return Anatomy(forward, atlas=regions.atlas).members
+
+
+def _shares(currents: np.ndarray, rows: dict[str, np.ndarray]) -> dict[str, float]:
+    energy = (currents.astype(float) ** 2).sum(axis=1)
+    shares = {name: energy[own].sum() / (energy.sum() + 1e-300) for name, own in rows.items()}
+    ranked = sorted(shares, key=lambda name: -shares[name])
+    return {name: float(shares[name]) for name in ranked if shares[name] >= MIN_SHARE} or {
+        ranked[0]: float(shares[ranked[0]])
+    }
+
+
+def _stronger(averages: Averages, inside: np.ndarray) -> str:
+    """Compare each condition with the mean of all trials, which favours neither by its noise."""
+    lead = 0.0
+    for person in averages.people:
+        data = person.data[..., inside]
+        levels = [data[:, person.types == kind].std() + 1e-300 for kind in person.types]
+        data = data / np.array(levels)[:, None]
+        lead += np.mean((data[0] - data[1]) * np.average(data, axis=0, weights=person.naves))
+    return averages.conditions[int(lead < 0)]
 
 
 def compare_conditions(
-    group: Group, forwards: Any = None, *, subjects_dir: Folder = None
+    group: Group, forwards: Any = None, *, subjects_dir: Folder = None, atlas: Atlas | None = None
 ) -> Contrast:
-    """Test whether a group's two conditions differ, by a cluster permutation test.
+    """Test whether a fitted group's two conditions differ, and give their currents by region.
 
-    Each person's ROI currents are sign-aligned to their mean of all trials. The test flips the sign
-    of each person's difference between conditions, and clusters over atlas regions and the times
-    from the event on. Unlike a t-test of the estimates, this is valid for people who were fitted
-    together, and for unequal numbers of trials: see :doc:`/group`.
+    It is :func:`fit_effect` and :func:`source_waveforms` on the averages that the group was fitted
+    to. Those two do more, and need no fit of each person: see :doc:`/effects`.
 
     Parameters
     ----------
     group : Group
-        At least six people, with two conditions each. Each average's ``nave`` must be its number of
-        trials, unless both conditions have equally many.
+        At least six people, with two conditions each.
     forwards : Forward | list of Forward | None
         The forward solutions that the group was fitted with. A group from :func:`fit_study` needs
         none.
     subjects_dir : path-like | None
         FreeSurfer's subjects directory, for people's own anatomy.
+    atlas : str | path-like | list | tuple | None
+        As in :func:`~mne_hgpss.find_sources`.
 
     Returns
     -------
     contrast : object
         It prints as a sentence. Its ``clusters`` have the lowest ``p`` first, and ``significant``
         holds those below 0.05. A cluster's ``cells``, shaped (times, regions), are the mean
-        difference in A·m inside it and zero outside. ``currents`` is shaped (people, conditions,
-        times, regions), which ``conditions``, ``times`` and ``regions`` label.
+        difference in A·m at its times and in the regions that hold its estimate, and zero
+        elsewhere. ``currents`` is shaped (people, conditions, times, regions), which
+        ``conditions``, ``times`` and ``regions`` label. They are signed, and positive for the
+        mean response where the conditions differ most. ``effect`` is the :class:`Effect`.
     """
     if not isinstance(group, Group):
         raise TypeError(f"group must be a fitted Group, got {type(group).__name__}.")
@@ -184,16 +230,35 @@ def compare_conditions(
         subjects_dir = subjects_dir or group.subjects_dir
     forwards = one_each("forwards", forwards, len(group.stcs))
     _check(group, forwards)
-    with with_fsaverage(forwards, subjects_dir) as folder:
-        regions = shared_regions(forwards, folder)
-    names, currents = [each.comment for each in group.residuals[0]], []
-    for stcs, residuals, rows in zip(group.stcs, group.residuals, regions, strict=True):
-        own = aligned(stcs, [each.nave for each in residuals], list(rows.values()))
-        swapped = names != [each.comment for each in residuals] == names[::-1]
-        currents.append(own[::-1] if swapped else own)
-    names = names if all(names) and len(set(names)) == 2 else ["first", "second"]
-    times, src = group.prevalence.times, forwards[0]["src"]
-    return Contrast.of(names, regions[0], times, np.array(currents), src)
+    evokeds = group.evokeds or list(map(_restored, group.stcs, group.residuals, forwards))
+    averages = Averages.of(evokeds, forwards, compared=True, unnamed=("first", "second"))
+    heads = heads_of(averages.people, subjects_dir)
+    design = Design.of("1", term=None, table=None, names=averages.names)
+    fit = EffectFit(averages, common_cap(averages.people, heads), DIFFERENCE, design)
+    effect = fit.effect(None, atlas=atlas, subjects_dir=subjects_dir)
+    return Contrast.of(averages, heads, of_atlas(atlas, heads, subjects_dir), effect)
+
+
+def _restored(stcs: list, residuals: list[mne.Evoked], forward: mne.Forward) -> list[mne.Evoked]:
+    """Add the prediction to the residuals of a group that was stored without its averages."""
+    axes = forward["source_nn"].reshape(forward["nsource"], -1, 3)
+    evokeds = []
+    for stc, residual in zip(stcs, residuals, strict=True):
+        moments = stc.data
+        if moments.ndim == 2:
+            if forward["src"].kind != "surface" or moments.min() >= 0:
+                raise ValueError(
+                    "This group was stored without its averages, and its estimates are "
+                    "magnitudes. Pass the averages to fit_effect."
+                )
+            moments = forward_normals(forward)[:, :, None] * moments[:, None]
+        prediction = forward["sol"]["data"] @ (axes @ moments).reshape(-1, len(stc.times))
+        evoked = residual.copy()
+        for name, row in zip(forward["sol"]["row_names"], prediction, strict=True):
+            if name in evoked.ch_names:
+                evoked.data[evoked.ch_names.index(name)] += row
+        evokeds.append(evoked)
+    return evokeds
 
 
 def _check(group: Group, forwards: list) -> None:
@@ -213,5 +278,3 @@ def _check(group: Group, forwards: list) -> None:
         vertices = [space["vertno"] for space in forward["src"]]
         if not all(map(np.array_equal, vertices, stc.vertices)):
             raise ValueError(f"Person {number} has other sources than their forward. Give theirs.")
-        if stc.data.ndim != 2:
-            raise ValueError("Vector estimates cannot be aligned. Fit without pick_ori='vector'.")

@@ -1,22 +1,27 @@
 """A whole data set in one call."""
 
 import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import mne
 
 from ..files.settings import Options
 from ..inverse.group import Group
+from ..results.atlases import Atlas
+from .effects.effect import Weights
+from .effects.participants import Table
 from .people.dataset import Scope
 from .pipeline import run_study
+from .plan import Plan
 from .remarks import log
 
 
 @mne.verbose
 def fit_study(
     bids_root: str | os.PathLike,
-    event: str | int,
+    event: str | int | Sequence[str | int],
     *,
     versus: str | int | None = None,
     task: str | None = None,
@@ -32,6 +37,14 @@ def fit_study(
     reject: float | None = None,
     out: str | os.PathLike | None = None,
     n_jobs: int | None = None,
+    sensors: str | None = None,
+    contrast: Weights | None = None,
+    formula: str = "1",
+    term: str | None = None,
+    participants: Table | None = None,
+    windows: Mapping[str, Sequence[float]] | None = None,
+    regions: Mapping[str, Sequence[float]] | None = None,
+    atlas: Atlas | None = None,
     verbose: Any = None,
 ) -> Group:
     """Pool each person's runs and fit the whole group, as ``mne-hgpss group`` does.
@@ -41,11 +54,11 @@ def fit_study(
     Parameters
     ----------
     bids_root : path-like
-        The folder that holds ``sub-01`` and the others.
-    event : str | int
-        The event to average.
+        The folder that holds ``sub-01`` and the others, or a plain folder of averages or epochs.
+    event : str | int | list
+        The event to average, or several.
     versus : str | int | None
-        A second event, for :func:`compare_conditions`.
+        A last event, which the others are compared with.
     task : str | None
         Needed if the data set has several.
     session, acquisition : str | None
@@ -69,13 +82,26 @@ def fit_study(
         complete, it is left unchanged and the study is fitted again. None writes nothing.
     n_jobs : int | None
         People to read or fit at once; -1 uses every core.
+    sensors : "eeg" | "meg" | "both" | None
+        Which to use of a recording that has the two. None takes those of its forward solution,
+        the MEG of a pipeline's MEG study, and else the EEG.
+    contrast, formula, term, participants : object
+        The tests that are written to ``out``, as in :func:`fit_effect`. By default each event is
+        compared with the last, every term is tested, and the table is ``participants.tsv``.
+    windows : dict | None
+        Their planned windows, as ``{name: (start, stop)}`` in seconds. None searches the epoch.
+    regions : dict | None
+        The places of the long table, as ``{name: MNI position in m}``. None takes the regions of
+        ``atlas`` if that is given, and else the study's own sources.
+    atlas : str | path-like | list | tuple | None
+        The atlas of those files, as in :func:`~mne_hgpss.find_sources`.
     verbose : bool | str | int | None
         The logging level, as in MNE. Suspect inputs and excluded people are logged as warnings.
 
     Returns
     -------
     group : Group
-        With ``versus``, each person has a list of two estimates. It also has each person's
+        With several events, each person has a list of estimates. It also has each person's
         ``names``, ``evokeds``, ``forwards`` and ``noise_covs``; ``left_out``, a dict of reasons by
         name; and ``notes``, as from :func:`read_recording`.
 
@@ -84,8 +110,31 @@ def fit_study(
     ValueError
         If an argument cannot be used, or nobody's data can.
     """
-    scope, settings = Scope.among(bids_root, locals()), Options.among(locals())
-    study = None if out is None else run_study(scope, settings, Path(out), n_jobs, log)
-    study = study or run_study(scope, settings, None, n_jobs, log)
-    assert study is not None
-    return study
+    scope = Scope.among(bids_root, locals())
+    events: list[Any] = list(event) if isinstance(event, list | tuple) else [event]
+    settings = Options(
+        montage=montage,
+        tmin=tmin,
+        tmax=tmax,
+        baseline=baseline,
+        band=band,
+        reject=reject,
+        sensors=sensors,
+    ).with_events([each for each in (*events, versus) if each is not None])
+    plan = Plan(
+        contrast=contrast,
+        formula=formula,
+        term=term,
+        participants=participants,
+        windows=windows or {},
+        places=regions or {},
+        atlas=atlas,
+    )
+    if out is None and plan.shown():
+        raise ValueError(
+            f"{next(iter(plan.shown()))} is for the tests that are written to out. Give out, or "
+            "pass the result's evokeds and forwards to fit_effect."
+        )
+    study = None if out is None else run_study(scope, settings, plan, Path(out), n_jobs, log)
+    study = study or run_study(scope, settings, plan, None, n_jobs, log)
+    return cast(Group, study)

@@ -14,63 +14,120 @@ import mne
 from .._checks import check_number
 from .._notes import as_notes, caution, is_warning, prefixed
 from ..files.settings import Options, RecordingError
-from ..inverse.group import Group, fit_group
+from ..inverse.group import Group, Study, fit_group
 from ..inverse.running import JOBS, interruptible
 from ..results.anatomy import Anatomy
 from ..sensors.trials import Deviations
 from ..solver.choices import Choices
 from ..viz.pages.cautions import outside_notes
+from .analysis import analyse
 from .anatomy import with_fsaverage
-from .fitted import Study
+from .output import power_results
 from .output.estimates import REPORT
-from .output.results import OUTPUTS, write_study
+from .output.results import OUTPUTS, Results, write_study
 from .output.store import Store
+from .output.writing import staged
 from .people.dataset import Scope, checksum, checksums, find_people
 from .people.gathering import Cohort, Say, gather, study_reading
 from .people.pooling import Pooled
+from .people.powers import comparisons_of
+from .plan import Plan
+from .power_study import analyse_power, measure_people
 from .remarks import remarks
 
 PERSON = re.compile(r"Person (\d+): ")  # How the fit names one.
 
 
-def run_study(
-    scope: Scope, settings: Options, out: Path | None, n_jobs: int | None, say: Say
-) -> Study | None:
-    """Analyse a data set, or carry on with what is in ``out``. None says that it is complete."""
+def check_events(settings: Options, events: list[str], n_jobs: int | None) -> None:
+    """Refuse a study without conditions, or with one twice."""
     if n_jobs is not None:
         check_number("--n-jobs", n_jobs, JOBS)
     if settings.event is None:
         raise RecordingError("A study needs the name of an event. Give --event.")
-    if settings.event == settings.versus:
-        raise RecordingError("--versus names the same event again. Give another.")
-    task, recordings = find_people(scope)
+    if len(set(events)) < len(events):
+        raise RecordingError("--event or --versus names the same event again. Give another.")
+
+
+def choices_of(scope: Scope, task: str | None, settings: Options) -> dict[str, Any]:
+    """Give what the user has chosen, for the record and the report."""
     chosen = asdict(scope) | {"task": task} | asdict(settings)
     given = {"data set": chosen.pop("root")}
-    given |= {
-        key: value for key, value in chosen.items() if value is not None and value is not False
+    return given | {
+        k: value for k, value in chosen.items() if value is not None and value is not False
     }
-    say(f"Checking the files of {len(recordings)} people in the task '{task}'...")
+
+
+def run_study(
+    scope: Scope, settings: Options, plan: Plan, out: Path | None, n_jobs: int | None, say: Say
+) -> Study | None:
+    """Analyse a data set, or carry on with what is in ``out``. None says that it is complete."""
+    check_events(settings, settings.events, n_jobs)
+    task, recordings = find_people(scope, settings)
+    given = choices_of(scope, task, settings)
+    if out is not None:
+        plan.check(scope.root, [name for name, own in recordings.items() if own], settings.events)
+    doing = f" in the task '{task}'" if task else ""
+    say(f"Checking the files of {len(recordings)} people{doing}...")
     files = {name: checksums(scope, own) if out else {} for name, own in recordings.items()}
     with ExitStack() as stack:
         # Averages always go through their files, so that every way to a result gives the same.
         folder = out or Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        store = Store(folder, _recorded(given), files)
+        store = Store(folder, _recorded(given), files, plan.recorded(scope.root))
         if store.finished(OUTPUTS):
             say(f"This study is complete, and nothing was changed. See {folder / REPORT}.")
             return None
         stack.enter_context(interruptible())
-        stack.enter_context(store.opened(reading := study_reading(scope, settings, recordings)))
+        reading = study_reading(scope, settings, recordings)
+        stack.enter_context(store.opened(reading))
         cohort = gather(store, recordings, reading, n_jobs, say)
         forwards = [each.forward for each in cohort.people.values()]
         subjects_dir = stack.enter_context(with_fsaverage(forwards, scope.subjects_dir))
-        group, summary = _fit(cohort.people, store, subjects_dir, n_jobs, say), []
-        if out is not None:
+        # The tests come first: they are quick, and may refuse the plan.
+        analysis = None if out is None else analyse(cohort.people, plan, scope.root, subjects_dir)
+        group = _fit(cohort.people, store, subjects_dir, n_jobs, say)
+        summary = []
+        if analysis is not None:
             say("Writing each person's results...")
+            results = Results(cohort, group, analysis, subjects_dir, plan.atlas)
             with store.results(cohort.left_out) as draft, mne.use_log_level("error"):
-                summary = write_study(draft, cohort, group, subjects_dir, settings, given)
+                summary = write_study(draft, results, settings, given | plan.shown())
     for line in (*summary, *cohort.warnings, *_outside(group, cohort)):
         say(line)
     return _study(group, cohort, scope)
+
+
+def run_power_study(
+    scope: Scope,
+    settings: Options,
+    plan: Plan,
+    *,
+    events: list[str],
+    out: Path,
+    n_jobs: int | None,
+    say: Say,
+) -> None:
+    """Set each event's band power against that of ``settings.versus``, or else its baseline's."""
+    check_events(settings, events, n_jobs)
+    if plan.windows or settings.power is None:
+        raise RecordingError("With --power, the window is --tmin to --tmax: leave out --window.")
+    comparisons = comparisons_of(settings, events)
+    task, recordings = find_people(scope, settings)
+    plan.check(scope.root, [name for name, own in recordings.items() if own], list(comparisons))
+    say(f"Measuring the power of {len(recordings)} people...")
+    with staged(out, (), power_results.OUTPUTS) as folder, interruptible():
+        people, left_out = measure_people(recordings, scope, comparisons, n_jobs, say)
+        study = analyse_power(
+            people,
+            left_out,
+            conditions=list(comparisons),
+            band=settings.power,
+            plan=plan,
+            scope=scope,
+        )
+        given = choices_of(scope, task, settings) | {"event": ", ".join(events)} | plan.shown()
+        summary = power_results.write_power_study(folder, study, given)
+    for line in summary:
+        say(line)
 
 
 def _recorded(given: dict[str, Any]) -> dict[str, Any]:
@@ -115,6 +172,7 @@ def _fit(
                 n_jobs=n_jobs,
                 earlier=earlier,
                 keep=keep,
+                compared=True,
             )
     except ValueError as error:
         message = PERSON.sub(lambda match: f"{names[int(match[1])]}: ", str(error))
@@ -140,7 +198,6 @@ def _study(group: Group, cohort: Cohort, scope: Scope) -> Study:
     return Study(
         **{field.name: getattr(group, field.name) for field in fields(Group)},
         names=list(people),
-        evokeds=[_given(each) for each in people.values()],
         forwards=[each.forward for each in people.values()],
         noise_covs=[each.noise_cov for each in people.values()],
         subjects_dir=scope.subjects_dir,

@@ -28,6 +28,7 @@ def read_recording(
     band: tuple[float | None, float | None] | None = None,
     reject: float | None = None,
     keep_samples: bool = False,
+    sensors: str | None = None,
     verbose: Any = None,
 ) -> Any:
     """Read and preprocess a recording as ``mne-hgpss localize`` does, without fitting it.
@@ -65,6 +66,9 @@ def read_recording(
         Drop trials whose EEG exceeds this, peak to peak, in µV. 0 keeps every trial.
     keep_samples : bool
         If True, data sampled above 2,048 Hz are not decimated.
+    sensors : "eeg" | "meg" | "both" | None
+        Which to use of a recording that has the two. None takes those of ``forward``, and on the
+        template the EEG.
     verbose : bool | str | int | None
         The logging level, as in MNE. Assumptions are logged, and suspect inputs are warnings.
 

@@ -43,6 +43,15 @@ def read_head() -> tuple[mne.SourceSpaces, mne.bem.ConductorModel]:
     )
 
 
+@cache
+def template_anatomy_forward() -> mne.Forward:
+    """Give the template's sources as a forward without sensors, for what needs only its anatomy."""
+    with mne.use_log_level("warning"):
+        src = mne.read_source_spaces(cached("head", _write_head) / "cortex-src.fif")
+    trim_triangles(src)
+    return mne.Forward(src=src)
+
+
 def trim_triangles(src: mne.SourceSpaces) -> None:
     """Drop, in place, the decimated mesh's triangles that have a corner where there is no source.
 

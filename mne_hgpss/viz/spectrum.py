@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..files.power.welch import BandPower
-from ..results.units import POWER
+from ..results.atlases import region_in_words
 from .canvas import OUTLINE, new_figure, plain
 from .figures import WIDTH
 from .quality import UNITS
@@ -40,16 +40,16 @@ def spectrum_figure(
     return figure
 
 
-def powers_figure(powers: Mapping[str, float], title: str) -> Figure:
+def powers_figure(powers: Mapping[str, float], label: str) -> Figure:
     """Draw a bar for each of the regions with the most power, or the largest change in it."""
-    names = sorted(
-        sorted(powers, key=lambda name: -abs(powers[name]))[:MAX_BARS], key=powers.__getitem__
-    )
-    values = POWER.scale * np.array([powers[name] for name in names])
+    largest = sorted(powers, key=lambda name: -abs(powers[name]))[:MAX_BARS]
+    names = sorted(largest, key=powers.__getitem__)
+    values = np.array([powers[name] for name in names])
     figure = new_figure(0.75 * WIDTH, 0.25 * len(names) + 0.9, managed=False)
     ax = figure.subplots()
-    ax.barh([*map(plain, names)], values, color=np.where(values < 0, OUTLINE, WARM))
+    ax.barh(range(len(names)), values, color=np.where(values < 0, OUTLINE, WARM))
+    ax.set_yticks(range(len(names)), [plain(region_in_words(name)) for name in names])
     ax.axvline(0, color="k", linewidth=0.8)
-    ax.set(xlabel=f"{title} ({POWER.unit})", ymargin=0.02)
+    ax.set(xlabel=label, ymargin=0.02)
     ax.spines[["top", "right"]].set_visible(False)
     return figure

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..results.atlases import region_in_words
 from ..results.courses import Courses
 from ..results.scene import Scene
 from ..results.units import CURRENT, MILLI, NANO
@@ -45,7 +46,7 @@ def courses_figure(
             ax.plot(MILLI * times, NANO * courses[region], **style)[0]
             for courses, style in zip(named.values(), STYLES, strict=False)
         ]
-        ax.set_title(plain(region), fontsize="medium")
+        ax.set_title(plain(region_in_words(region)), fontsize="medium")
         ax.set_xmargin(0)
         ax.spines[["top", "right"]].set_visible(False)
     for ax in axes[len(regions) :]:

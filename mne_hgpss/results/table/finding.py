@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._checks import STEP, check_number
 from ..anatomy import Folder
+from ..atlases import Atlas
 from ..peaks import MIN_PROBABILITY, Region
 from ..posterior import Posterior
 from ..scene import Scene, strongest_of
@@ -18,6 +19,7 @@ def find_sources(
     stc: Any,
     forward: mne.Forward,
     posterior: Posterior,
+    atlas: Atlas | None = None,
     *,
     min_probability: float = MIN_PROBABILITY,
     subjects_dir: Folder = None,
@@ -37,6 +39,10 @@ def find_sources(
         The forward solution that it was made with.
     posterior : Posterior
         The posterior from ``return_posterior=True``; for a list, the first condition's.
+    atlas : str | path-like | list | tuple | None
+        The atlas that names each source's region. None is Desikan-Killiany's. It may be an
+        annotation's name in ``subjects_dir``, or its ``.annot`` files; a list of Labels; or a
+        label volume in MNI space, as ``(image, names)`` or as nilearn fetches it.
     min_probability : float
         The lowest ``confidence`` that is listed.
     subjects_dir : path-like | None
@@ -52,10 +58,10 @@ def find_sources(
     check_number("min_probability", min_probability, STEP)
     if posterior is None:
         raise TypeError("posterior is needed: pass return_posterior=True when you localise.")
-    if not isinstance(stc, list | tuple):
-        return tabulate(Scene(stc, forward, posterior, subjects_dir, min_probability))
-    scene = Scene(strongest_of(stc), forward, posterior, subjects_dir, min_probability)
-    return [tabulate(scene.showing(each)) for each in stc]
+    several = isinstance(stc, list | tuple)
+    strongest = strongest_of(stc) if several else stc
+    scene = Scene(strongest, forward, posterior, subjects_dir, min_probability, atlas=atlas)
+    return [tabulate(scene.showing(each)) for each in stc] if several else tabulate(scene)
 
 
 def tabulate(scene: Scene) -> SourceTable:

@@ -42,7 +42,9 @@ def power_stems(changes: Changes) -> list[str]:
     return list(changes.scenes if len(changes.scenes) > 1 else ESTIMATES[:1])
 
 
-def write_changes(changes: Changes, name: str, folder: Path, versus: bool) -> None:
+def write_changes(
+    changes: Changes, decibels: dict[str, float], name: str, folder: Path, versus: bool
+) -> None:
     """Write the maps and the tables of band power, whose rows begin with ``name``."""
     save_estimate(changes.net.stc, folder / "estimate")
     save_estimate(changes.probability, folder / "probability")
@@ -56,15 +58,24 @@ def write_changes(changes: Changes, name: str, folder: Path, versus: bool) -> No
         for stem, scene in changes.scenes.items():
             save_estimate(abs(scene.stc), folder / stem)
         scenes[f"{name}: net"] = changes.net
-    write_powers(folder / COURSES, {key: region_powers(scene) for key, scene in scenes.items()})
+    write_powers(
+        folder / COURSES,
+        {key: region_powers(scene) for key, scene in scenes.items()},
+        condition=" versus ".join(changes.comparison.powers),
+        band=changes.comparison.band,
+        decibels=decibels,
+    )
 
 
 def write_findings(findings: Findings, name: str, folder: Path) -> None:
     """Write the estimates and the tables, whose rows begin with ``name``."""
-    for stem, scene in zip(ESTIMATES, findings.scenes.values(), strict=False):
+    stems = list(ESTIMATES)
+    if len(findings.fits) > 2:
+        stems[2:] = (f"condition-{number}" for number in range(3, len(findings.fits) + 1))
+    for stem, scene in zip(stems, findings.scenes.values(), strict=False):
         save_estimate(scene.stc, folder / stem)
     save_estimate(findings.posterior.probability, folder / "probability")
-    for stem, (posterior, _) in zip(ESTIMATES, findings.fits.values(), strict=False):
+    for stem, (posterior, _) in zip(stems, findings.fits.values(), strict=False):
         posterior.save(folder / (stem + POSTERIOR))
     names = [name if key == UNNAMED else f"{name}: {key}" for key in findings.scenes]
     tables, courses = map(tabulate, findings.scenes.values()), findings.courses.values()

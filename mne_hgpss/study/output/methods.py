@@ -1,6 +1,7 @@
 """The methods paragraph of a study, with its references."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -8,25 +9,36 @@ from ...ep.prior import Prior
 from ...files.artefacts.rejection import LIMITS
 from ...files.cleaning import DEFAULT_BAND
 from ...files.settings import Options
+from ...results.anatomy import Anatomy
 from ...results.units import MILLI, milliseconds
 from ...solver.sharing import NEAR
 from .. import citing
-from ..clusters import FLOOR, LEVEL, N_PERMUTATIONS
-from ..contrast import Contrast
+from ..analysis import Analysis
+from ..effects.permutation import LEVEL
+from ..effects.regions import RADIUS
+from ..effects.wording import span
 from ..people.gathering import Cohort
 from ..people.pooling import Pooled
 
 
 def methods(
-    cohort: Cohort, task: str, cleaned: bool, settings: Options, contrast: Contrast, prior: Prior
+    cohort: Cohort,
+    given: dict[str, Any],
+    settings: Options,
+    analysis: Analysis,
+    prior: Prior,
+    anatomy: Anatomy,
 ) -> str:
     """Describe what was done, for the user to check and to adapt."""
     people = list(cohort.people.values())
+    n_left_out = len(cohort.left_out)
     return citing.cited(
         [
-            *_preparation(people, len(cohort.left_out), task, cleaned, settings),
-            *_fit(people, len(contrast.conditions), prior),
-            *_test(contrast),
+            *_preparation(people, n_left_out, given.get("task"), "derivatives" in given, settings),
+            *_fit(people, len(analysis.waves.conditions), prior),
+            citing.atlas(anatomy),
+            *_tests(analysis),
+            *_measures(analysis),
         ]
     )
 
@@ -42,11 +54,12 @@ def _kinds(people: Sequence[Pooled]) -> list[str]:
 
 
 def _preparation(
-    people: Sequence[Pooled], n_left_out: int, task: str, cleaned: bool, settings: Options
+    people: Sequence[Pooled], n_left_out: int, task: str | None, cleaned: bool, settings: Options
 ) -> list[str]:
     first, kinds = people[0].evokeds[0], _kinds(people)
     sensors = citing.sensors(kinds)
     lost = f"; {n_left_out} more could not be used" if n_left_out else ""
+    doing = f" in the task '{task}'" if task else ""
     trials = " and ".join(
         f"{_spread([each.evokeds[k].nave for each in people])} trials of '{evoked.comment}'"
         for k, evoked in enumerate(people[0].evokeds)
@@ -58,7 +71,7 @@ def _preparation(
         noise = f"the pipeline where it had made one, and else from {noise}"
     channels = _spread([len(each.evokeds[0].ch_names) for each in people])
     return [
-        f"The {sensors} of {len(people)} people in the task '{task}' was analysed{lost}.",
+        f"The {sensors} of {len(people)} people{doing} was analysed{lost}.",
         citing.software(),
         *_cleaning(kinds, cleaned, settings),
         f"Each person's runs were pooled, which gave {trials}, on {channels} good channels.",
@@ -116,20 +129,40 @@ def _fit(people: Sequence[Pooled], n_conditions: int, prior: Prior) -> list[str]
         *["A person's conditions shared one set of sources."] * (n_conditions > 1),
         "Prevalence is the expected share of people with an active source within "
         f"{MILLI * NEAR:.0f} mm.",
-        citing.ATLAS,
     ]
 
 
-def _test(contrast: Contrast) -> list[str]:
-    if contrast.clusters is None:
+def _tests(analysis: Analysis) -> list[str]:
+    if not analysis.tests:
         return []
-    flips = 2 ** (len(contrast.currents) - 1)
-    count = f"all {flips}" if flips <= N_PERMUTATIONS else f"{N_PERMUTATIONS} random"
+    designs = {test.design.term: test.design for test in analysis.tests}.values()
+    where = (
+        "In each planned window, the mean over time and the largest cluster in time (Maris and "
+        "Oostenveld, 2007) were tested, and the smaller p was corrected by the same rearrangements."
+        if analysis.planned
+        else "The epoch was searched from the event on, by the largest cluster in time (Maris and "
+        f"Oostenveld, 2007) of samples that passed p < {LEVEL}."
+    )
     return [
-        "For the contrast, each source's current was signed by that person's mean of all trials "
-        f"and summed within each of {len(contrast.regions)} regions. The differences between "
-        f"conditions{' from the event on' * bool(contrast.times[-1] >= 0)} were tested by a "
-        f"two-sided cluster permutation test (Maris and Oostenveld, 2007) with {count} sign flips. "
-        f"Clusters joined neighbouring regions and samples whose t value passed p < {LEVEL}, with "
-        f"{FLOOR:g} of the largest variance added to each, and were scored by their summed t."
+        *citing.permutations(designs, "contrast of the averages, at all sensors at once,"),
+        where,
+        "To test for other generators, the maps were first scaled to the same strength.",
+        "Each effect was localised by one fit of the linear model's coefficient, with the people's "
+        "residuals as its noise.",
+    ]
+
+
+def _measures(analysis: Analysis) -> list[str]:
+    regions = {
+        "places": f"balls of {MILLI * RADIUS:.0f} mm radius around the given places",
+        "atlas": "the atlas's regions",
+        "sources": f"balls of {MILLI * RADIUS:.0f} mm radius around the sources of the mean of all "
+        "people and conditions",
+    }
+    windows = ", ".join(span(*window) for window in analysis.windows.values())
+    chosen = "" if analysis.planned else ", around the peaks of that mean of everybody"
+    return [
+        f"Waveforms of {regions[analysis.origin]} were read by a linear filter with three dipoles "
+        "a region, along a direction that did not depend on the conditions' or the groups' labels.",
+        f"Mean amplitudes and peak latencies were measured from {windows}{chosen}.",
     ]

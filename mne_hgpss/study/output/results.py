@@ -3,94 +3,108 @@
 from dataclasses import asdict, replace
 from pathlib import Path
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
-import numpy as np
 
 from ..._notes import caution, split_warnings
 from ...ep.prior import Prior
 from ...files.settings import Options
 from ...inverse.group import Group
+from ...results.atlases import Atlas
 from ...results.courses import region_courses
-from ...viz.pages.parts import add_section, provenance
+from ...viz.pages.parts import add_section, paragraph, provenance
 from ...viz.study.member import Member
 from ...viz.study.shared import headline
 from ...viz.study.study_page import StudyPage
-from ..anatomy import shared_regions
-from ..clusters import aligned
-from ..contrast import Contrast
+from ..analysis import Analysis
 from ..people.gathering import Cohort
-from ..people.pooling import Pooled
 from ..single.findings import Findings
 from . import tables
+from .effect_files import EFFECTS, FOLDER, LEAKAGE, MEASURES, write_analysis
+from .effect_page import results_parts, sentences
 from .estimates import COURSES, REPORT, TABLE, write_findings
 from .methods import methods
 from .writing import ENDINGS, save_estimate
 
 PREVALENCE, CLUSTERS = "prevalence", "clusters.csv"
 OUTPUTS = (*(PREVALENCE + ending for ending in ENDINGS), TABLE, COURSES, CLUSTERS, REPORT)
+OUTPUTS += (EFFECTS, MEASURES, LEAKAGE, FOLDER)
+COURSES_KEY = (
+    "The mean over people of the current in some of the atlas's regions, with its 95% confidence "
+    "band. regions.csv has each person's, in all of them."
+)
+
+
+class Results(NamedTuple):
+    """What a study has found."""
+
+    cohort: Cohort
+    group: Group
+    analysis: Analysis
+    subjects_dir: Path | None
+    atlas: Atlas | None
 
 
 def write_study(
-    folder: Path,
-    cohort: Cohort,
-    group: Group,
-    subjects_dir: Path | None,
-    settings: Options,
-    given: dict[str, Any],
+    folder: Path, results: Results, settings: Options, given: dict[str, Any]
 ) -> list[str]:
     """Write it all, and give the sentences that sum it up. ``given`` is what the user chose."""
-    page, contrast = _write(folder, cohort.people, group, subjects_dir)
+    cohort, analysis = results.cohort, results.analysis
+    page = _write(folder, results)
+    contrast = analysis.contrast
+    untested = [contrast.headline()] if len(contrast.conditions) == 2 and not analysis.tests else []
     likely = [name for each in page.sources for name in list(each.shares)[:2]]
     parts = {
-        "Contrast": contrast.table() if settings.versus is not None else "",
-        "Regions": contrast.figure(likely),
+        "Contrast": "".join(paragraph(each, "lead") for each in untested),
+        "Regions": paragraph(COURSES_KEY) + contrast.figure(likely),
     }
-    report = mne.Report(title=f"{given['data set'].resolve().name}: {given['task']}")
-    page.write_group(report, "The group", cohort.warnings, parts)
-    priors = [(own[0] if isinstance(own, list) else own).prior for own in group.posteriors]
-    text = methods(cohort, given["task"], "derivatives" in given, settings, contrast, priors[0])
+    title = ": ".join(filter(None, [given["data set"].resolve().name, given.get("task")]))
+    report = mne.Report(title=title)
+    doubts = [note for note in analysis.notes if note.warning]
+    warnings = [*cohort.warnings, *doubts]
+    if analysis.tests:
+        section = results_parts(analysis, warnings, results.subjects_dir, results.atlas)
+        add_section(report, "Results", section)
+    page.write_group(report, "The group", [] if analysis.tests else warnings, parts)
+    priors = [(own[0] if isinstance(own, list) else own).prior for own in results.group.posteriors]
+    text = methods(cohort, given, settings, analysis, priors[0], page.anatomy)
     _add_methods(report, text, given, priors)
     page.write_people(report)
     report.save(folder / REPORT, open_browser=False)
-    summary = [headline(page.anatomy, page.sources, len(cohort.people))]
-    summary += [contrast.headline()] if settings.versus is not None else []
+    summary = [headline(page.anatomy, page.sources, len(cohort.people)), *untested]
     flagged = caution(f"The report has warnings on {', '.join(page.flagged)}.")
-    return summary + [flagged] * bool(page.flagged)
+    return [*summary, *sentences(analysis), *doubts, *[flagged] * bool(page.flagged)]
 
 
-def _write(
-    folder: Path, people: dict[str, Pooled], group: Group, subjects_dir: Path | None
-) -> tuple[StudyPage, Contrast]:
+def _write(folder: Path, results: Results) -> StudyPage:
     """Write the estimates and the tables, a person at a time."""
-    forwards, times, currents = (
-        [each.forward for each in people.values()],
-        group.prevalence.times,
-        [],
-    )
-    page, regions = StudyPage(group, forwards, subjects_dir), shared_regions(forwards, subjects_dir)
+    cohort, group, analysis, subjects_dir, atlas = results
+    contrast = analysis.contrast
+    forwards = [each.forward for each in cohort.people.values()]
+    page = StudyPage(group, forwards, subjects_dir, atlas)
     with tables.table(folder / COURSES, tables.REGIONS) as writer:
-        for number, (name, own) in enumerate(people.items()):
+        for number, (name, own) in enumerate(cohort.people.items()):
             notes, cautions = split_warnings(own.notes)
             inputs = own.evokeds, own.forward, own.noise_cov
-            member = Member.of(name, group, number, inputs, subjects_dir, cautions)
+            member = Member.of(name, group, number, inputs, subjects_dir, cautions, atlas)
             page.add(member, notes)
-            scene, stcs = member.scene, [each.stc for each in member.scenes.values()]
+            scene = member.scene
+            stcs = [each.stc for each in member.scenes.values()]
             courses = dict(zip(member.scenes, region_courses(scene, stcs), strict=True))
             (folder / name).mkdir()
             findings = Findings(scene, member.scenes, courses, member.fits, notes, member.warnings)
             write_findings(findings, name, folder / name)
-            rows = regions[number]
-            currents.append(aligned(stcs[: len(member.trials)], member.trials, list(rows.values())))
-            writer.writerows(tables.region_lines(name, times, courses, list(rows), currents[-1]))
-    src = forwards[0]["src"]
-    contrast = Contrast.of(list(member.fits), regions[0], times, np.array(currents), src)
+            aligned = contrast.currents[number]
+            writer.writerows(
+                tables.region_lines(name, contrast.times, courses, contrast.regions, aligned)
+            )
     save_estimate(group.prevalence, folder / PREVALENCE)
     tables.write_sources(folder / TABLE, page.anatomy, page.sources)
     if contrast.clusters is not None:
         tables.write_clusters(folder / CLUSTERS, contrast)
-    return page, contrast
+    write_analysis(folder, analysis)
+    return page
 
 
 def _add_methods(

@@ -38,8 +38,15 @@ READY = ".ready"  # Complete results that are still to be moved into place.
 class Store:
     """Each step's files appear together, with a record of the settings and the inputs."""
 
-    def __init__(self, folder: Path, settings: dict[str, Any], files: dict[str, dict]) -> None:
-        """``files`` has the checksums of each person's files."""
+    def __init__(
+        self,
+        folder: Path,
+        settings: dict[str, Any],
+        files: dict[str, dict],
+        plan: dict[str, Any] | None = None,
+    ) -> None:
+        """``files`` has the checksums of each person's. The ``plan`` decides only the results."""
+        self._plan = json.loads(json.dumps(plan or {}))
         self.folder, self._files = folder, files
         self._everybody = {name: sum for own in files.values() for name, sum in own.items()}
         self._settings = json.loads(json.dumps(settings, default=float))
@@ -47,10 +54,14 @@ class Store:
 
     def finished(self, outputs: Iterable[str]) -> bool:
         """Tell whether this very study is complete. Refuse a folder that holds any other."""
-        self._move_in()
+        if not (self.folder / REPORT).exists():
+            self._move_in()
+        elif (self.folder / RECORD).exists():  # Whatever is ready is a second run's, which lost.
+            shutil.rmtree(self.folder / READY, ignore_errors=True)
         if (self.folder / RECORD).exists():
             cure = f"Give another --out, or move everything but {AVERAGES} out of it."
             self._compare(self.folder, record := self._record(self.folder), self._everybody, cure)
+            _compare_settings(self.folder, record.get("plan", {}), self._plan, cure)
             if missing := [name for name in record.get("outputs", ()) if self._lacks(name)]:
                 raise RecordingError(f"{self.folder} has lost {listing(missing)}. {cure}")
             return True
@@ -140,8 +151,15 @@ class Store:
         with self._staged(self.folder / READY) as draft:
             yield draft
             outputs = sorted(path.name for path in draft.iterdir())
-            self._write_record(draft, self._everybody, left_out=left_out, outputs=outputs)
-        self._move_in()
+            self._write_record(
+                draft, self._everybody, left_out=left_out, outputs=outputs, plan=self._plan
+            )
+        try:
+            self._move_in()
+        except RecordingError:
+            if (self.folder / RECORD).exists():  # Another run has finished first.
+                shutil.rmtree(self.folder / READY, ignore_errors=True)
+            raise
 
     def _round(self, names: list[str], number: int) -> Path:
         inputs = json.dumps([self._method, [(name, _sums(self._own(name))) for name in names]])
@@ -198,21 +216,26 @@ class Store:
     def _compare(
         self, folder: Path, record: dict[str, Any], files: dict[str, str], cure: str
     ) -> None:
-        # The first release also lists its version, and the settings that were not given.
-        for key in sorted({*record["settings"], *self._settings} - {"version"}):
-            then, now = record["settings"].get(key), self._settings.get(key)
-            if then != now:
-                was, wanted = ("none" if value is None else repr(value) for value in (then, now))
-                raise RecordingError(
-                    f"{folder} was made with other settings: {key} was {was}, and is {wanted}. "
-                    "Give the same settings, or another --out."
-                )
+        other = "Give the same settings, or another --out."
+        _compare_settings(folder, record["settings"], self._settings, other)
         changed = {Path(name) for name, _ in record["files"].items() ^ files.items()}
         if "method" not in record:  # It did not read these.
             changed = {path for path in changed if suffix(path) not in HEAD_FILES}
         if names := sorted({path.name for path in changed}):
             raise RecordingError(
                 f"{folder} was made from other files: {listing(names, 3)} changed since. {cure}"
+            )
+
+
+def _compare_settings(folder: Path, then: dict[str, Any], now: dict[str, Any], cure: str) -> None:
+    # The first release also lists its version, and the settings that were not given.
+    for key in sorted({*then, *now} - {"version"}):
+        if then.get(key) != now.get(key):
+            was, wanted = (
+                repr(each[key]) if each.get(key) is not None else "none" for each in (then, now)
+            )
+            raise RecordingError(
+                f"{folder} was made with other settings: {key} was {was}, and is {wanted}. {cure}"
             )
 
 

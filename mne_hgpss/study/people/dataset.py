@@ -9,10 +9,10 @@ from typing import Any
 
 from ..._sidecars import entities, levels, suffix
 from ...files.formats import main_file
-from ...files.settings import RecordingError
+from ...files.settings import Options, RecordingError
 from ...files.vendors.bti import sample_files
 from ...template.names import listing
-from . import derivatives
+from . import derivatives, folders
 
 KINDS = ("eeg", "meg")  # A person who has both is localised by the first, as in one file.
 # BIDS's formats, and the data files that are left when a header is lost.
@@ -21,7 +21,7 @@ NOBODY = ("sub-emptyroom", "sub-average")
 SIDECARS = ("channels", "events", "electrodes", "coordsystem")
 HEAD_FILES = ("headshape", "markers", "positions")
 FOLDERS = {
-    "root": "the root of a BIDS data set",
+    "root": "the root of a BIDS data set, or a folder of averages or epochs",
     "derivatives": "the one that MNE-BIDS-Pipeline wrote",
     "subjects_dir": "FreeSurfer's subjects directory",
 }
@@ -74,12 +74,19 @@ def _recordings(files: Iterable[Path]) -> list[Path]:
     return list(dict.fromkeys(map(main_file, found)))
 
 
-def find_people(scope: Scope) -> tuple[str, dict[str, list[Path]]]:
+def find_people(
+    scope: Scope, settings: Options | None = None
+) -> tuple[str | None, dict[str, list[Path]]]:
     """Give the task, and each person's recordings of it, of which some may have none."""
+    settings = settings or Options()
     root = scope.derivatives or scope.root
     pick = derivatives.cleaned if scope.derivatives else _recordings
     people: dict[str, list[Path]] = {folder.name: [] for folder in _people(scope.root)}
     people |= {folder.name: pick(_files(folder)) for folder in _people(root)}
+    is_plain = not any(people.values()) and not scope.derivatives
+    if is_plain and (plain := folders.find_in_folder(root, settings.events)):
+        _refuse_entities(scope)
+        return None, plain
     if not any(people.values()):
         raise RecordingError(
             f"{root} has no cleaned epochs or averages such as "
@@ -87,7 +94,7 @@ def find_people(scope: Scope) -> tuple[str, dict[str, list[Path]]]:
             "MNE-BIDS-Pipeline wrote, which is usually derivatives/mne-bids-pipeline."
             if scope.derivatives
             else f"{root} has no EEG or MEG such as sub-01/eeg/sub-01_task-name_eeg.vhdr. Give the "
-            "root of a BIDS data set, which mne_bids.write_raw_bids can make."
+            "root of a BIDS data set, or a folder with each person's averages or epochs."
         )
     for key, option in OPTIONS.items():
         labels = {path: entities(path).get(key) for paths in people.values() for path in paths}
@@ -100,9 +107,27 @@ def find_people(scope: Scope) -> tuple[str, dict[str, list[Path]]]:
     if scope.task is None and len(known) != 1:
         raise RecordingError(f"{root} has several tasks. Give --task from: {listing(known)}.")
     return scope.task or known[0], {
-        name: [path for path in paths if path.parent.name == paths[0].parent.name]
-        for name, paths in sorted(people.items())
+        name: _of_one_kind(paths, settings.sensors) for name, paths in sorted(people.items())
     }
+
+
+def _refuse_entities(scope: Scope) -> None:
+    for option in OPTIONS.values():
+        if getattr(scope, option) is not None:
+            raise RecordingError(f"{scope.root} is no BIDS data set. Leave out --{option}.")
+
+
+def _of_one_kind(paths: list[Path], sensors: str | None) -> list[Path]:
+    """Keep the EEG's files or the MEG's. A processed run, as proc-sss, replaces its raw one."""
+    kinds = [path.parent.name for path in paths]
+    kind = "meg" if sensors in ("meg", "both") and "meg" in kinds else next(iter(kinds), None)
+    own = [path for path in paths if path.parent.name == kind]
+
+    def run(path: Path) -> tuple:
+        return tuple(map(entities(path).get, ("ses", "task", "acq", "run")))
+
+    processed = {run(path) for path in own if "proc" in entities(path)}
+    return [path for path in own if "proc" in entities(path) or run(path) not in processed]
 
 
 def copied_folders(people: dict[str, list[Path]]) -> dict[str, str]:
@@ -127,6 +152,11 @@ def checksums(scope: Scope, paths: list[Path]) -> dict[str, str]:
 
 def _with_sidecars(path: Path) -> Iterator[Path]:
     """Leave out the lists of people, sessions and scans: they grow, and say nothing of a run."""
+    if "task" not in entities(path) or path.parent.name not in KINDS:
+        for other in path.parent.iterdir():
+            if other.stem == path.stem:
+                yield from other.rglob("*") if other.is_dir() else [other]
+        return
     own = entities(path).items()
     for other in (other for folder in levels(path) for other in folder.iterdir()):
         free = ("space", "split", "acq") if suffix(other) in HEAD_FILES else ("space", "split")

@@ -63,7 +63,7 @@ def settings_for(
         settings,
         forward=forward,
         montage=None if forward else settings.montage,
-        cov=None if own_noise else _covariance(path),
+        cov=None if own_noise or settings.power else _covariance(path),
         reject=settings.reject or 0,
     )
 

@@ -10,16 +10,17 @@ from joblib import Parallel, delayed
 from ..._notes import caution, is_warning, prefixed
 from ..._sidecars import entities, find_table
 from ...files.bids.event_table import EventTable, common_limits
+from ...files.bids.sidecars import is_bids
 from ...files.settings import Options, RecordingError
+from ...inverse.roster import suspects
 from ...inverse.running import interruptible
 from ...template.names import listing
 from ..output.store import Store
 from . import agreement
 from .dataset import Scope, copied_folders
+from .folders import grand_averages
 from .pooling import Pooled, common_times, pool_person, study_rate
 from .runs import Reading
-
-OTHER_SCALE = 50  # Times the noise of other people. Skulls and amplifiers differ by far less.
 
 Say = Callable[[str], None]  # Takes each line of progress, and each warning as a Note.
 
@@ -42,7 +43,8 @@ class Cohort:
 def study_reading(scope: Scope, settings: Options, recordings: dict[str, list[Path]]) -> Reading:
     """Settle what the events' names mean, from all of the study's tables."""
     tables = []
-    for path in () if scope.derivatives else (p for own in recordings.values() for p in own):
+    paths = (path for own in recordings.values() for path in own if is_bids(path))
+    for path in () if scope.derivatives else paths:
         with suppress(OSError, ValueError):  # Reading the run will say why.
             tables += [EventTable.read(table)] if (table := find_table(path, "events")) else []
     return Reading(scope, settings, common_limits(tables, Reading(scope, settings, {}).names))
@@ -52,7 +54,7 @@ def gather(
     store: Store, recordings: dict[str, list[Path]], reading: Reading, n_jobs: int | None, say: Say
 ) -> Cohort:
     """Pool those who are not yet in the store, and check them against each other."""
-    left_out = copied_folders(recordings)
+    left_out = copied_folders(recordings) | grand_averages(recordings)
     wanted = {name: paths for name, paths in recordings.items() if name not in left_out}
     left_out |= _pool(store, wanted, reading, n_jobs, say)
     if len(left_out) == len(recordings):
@@ -93,7 +95,9 @@ def _pool(
             continue
         store.save(name, result)
         trials = " and ".join(f"{each.nave:g}" for each in result.evokeds)
-        say(f"- {name}: {trials} trials, {len(result.evokeds[0].ch_names)} channels.")
+        is_counted = any(each.nave != 1 for each in result.evokeds)
+        counts = f"{trials} trials" if is_counted else "averages without a count of trials"
+        say(f"- {name}: {counts}, {len(result.evokeds[0].ch_names)} channels.")
         for warning in filter(is_warning, result.notes):
             say(prefixed(name, warning))
     return left_out
@@ -113,15 +117,7 @@ def _cautions(
 ) -> list[str]:
     firsts = {name: each.evokeds[0] for name, each in people.items()}
     covs = {name: each.noise_cov for name, each in people.items()}
-    cautions = [
-        f"{name} has the same data as {first}, so one person counts twice. Remove the copy."
-        for name, first in agreement.copies(firsts).items()
-    ]
-    cautions += [
-        f"The noise of {name} is {ratio:.2g} times that of the others, and so are the currents. "
-        "Check the units."
-        for name, ratio in agreement.off_scale(firsts, covs, OTHER_SCALE).items()
-    ]
+    cautions = suspects(firsts, covs)
     kinds = [{entities(path).get("acq", "(none)") for path in recordings[name]} for name in people]
     if any(each != kinds[0] for each in kinds):
         labels = listing(sorted(set().union(*kinds)))

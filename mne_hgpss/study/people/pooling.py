@@ -21,7 +21,7 @@ from ...sensors.trials import Deviations, mean_and_deviations
 from ...solver.choices import Choices
 from ...template.names import listing
 from ..remarks import remarks
-from .runs import Reading, evokeds_of, read_runs
+from .runs import Reading, read_runs
 
 SLACK = 1e-3  # Of a sample, for times that were stored in single precision.
 
@@ -77,7 +77,7 @@ def _pool(
 ) -> tuple[list[mne.Evoked], mne.Forward, mne.Covariance | None]:
     first = runs[0].evoked
     if len(runs) == 1:
-        return evokeds_of(runs[0]), runs[0].forward, runs[0].noise_cov
+        return runs[0].evokeds, runs[0].forward, runs[0].noise_cov
     common = [name for name in first.ch_names if all(name in run.evoked.ch_names for run in runs)]
     if len(common) < len(first.ch_names) / 2:
         raise RecordingError(
@@ -86,7 +86,7 @@ def _pool(
         )
     if lost := sorted({name for run in runs for name in run.evoked.ch_names} - set(common)):
         notes.append(f"Left out as bad or absent in some of the runs: {listing(lost)}.")
-    swings = [np.ptp(each.get_data(common), axis=1) for run in runs for each in evokeds_of(run)]
+    swings = [np.ptp(each.get_data(common), axis=1) for run in runs for each in run.evokeds]
     dead = dead_in_some(np.array(swings), np.array(first.get_channel_types(common)))
     if dead.any():
         notes.append(f"Left out as dead in some of the runs: {listing(compress(common, dead))}.")
@@ -95,7 +95,7 @@ def _pool(
         with remarks() as moved:
             check_head_position(run.evoked.info, first.info, common, "the first run")
         notes += moved
-    parts = [each.pick(common) for run in runs for each in evokeds_of(run)]
+    parts = [each.pick(common) for run in runs for each in run.evokeds]
     times = common_times(parts, max(each.info["sfreq"] for each in parts))
     info = Recording(parts := [on_times(each, *times) for each in parts]).info  # All projections.
     evokeds = []
@@ -104,7 +104,7 @@ def _pool(
         naves = [each.nave for each in own]
         data = np.average([each.data for each in own], axis=0, weights=naves)
         evokeds.append(mne.EvokedArray(data, info, own[0].times[0], name, sum(naves)))
-    weights = np.array([sum(each.nave for each in evokeds_of(run)) for run in runs], float)
+    weights = np.array([sum(each.nave for each in run.evokeds) for run in runs], float)
     # The average of the runs has the average of their leadfields, wherever the sensors were.
     modelled = [name for name in common if name in runs[0].forward.ch_names]
     forwards = [mne.pick_channels_forward(run.forward, modelled) for run in runs]

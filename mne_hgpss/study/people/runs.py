@@ -1,6 +1,7 @@
 """Read a person's runs, and keep those that may be pooled. A bad one costs only itself."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,11 +13,13 @@ from ..._sidecars import entities
 from ...files.bids.channels import match_names
 from ...files.bids.event_table import Match
 from ...files.events import MissingEvent
+from ...files.formats import read_data
 from ...files.reading import Response, load_recording, noting
 from ...files.settings import Options, RecordingError
+from ...inverse.roster import copies, off_scale
 from ...template.names import listing
 from ..anatomy import subject_of
-from . import agreement, derivatives
+from . import agreement, derivatives, folders
 from .dataset import OPTIONS, Scope
 
 OTHER_SCALE = 10  # Times the noise of a person's other runs: another unit or gain, or a fault.
@@ -33,12 +36,7 @@ class Reading:
     @property
     def names(self) -> list[str]:
         """The conditions."""
-        return [name for name in (self.settings.event, self.settings.versus) if name is not None]
-
-
-def evokeds_of(run: Response) -> list[mne.Evoked]:
-    """Give a run's one or two averages."""
-    return [each for each in (run.evoked, run.versus) if each is not None]
+        return self.settings.events
 
 
 def read_runs(paths: list[Path], reading: Reading, notes: list[str]) -> dict[str, Response]:
@@ -56,6 +54,8 @@ def read_runs(paths: list[Path], reading: Reading, notes: list[str]) -> dict[str
             missing = isinstance(error, MissingEvent)
             if not missing or name not in faults:
                 faults[name] = error
+            if missing and folders.condition_of(path, reading.names) not in (None, name):
+                continue  # It is the file of another condition.
             if missing:
                 notes.append(Note(f"The run {label} has no event '{name}'.", run is None))
             else:
@@ -68,27 +68,35 @@ def read_runs(paths: list[Path], reading: Reading, notes: list[str]) -> dict[str
     said = _sort_out(runs, reading.settings, notes)
     if lost := [name for name in reading.names if not _has(runs, name)]:
         raise RecordingError(f"No trial of '{lost[0]}' is left. {' '.join(said)}")
-    _check_names({label: files[label] for label in runs}, notes)
+    _check_names({label: files[label] for label in runs if "task" in entities(files[label])}, notes)
     return runs
 
 
 def _has(runs: dict[str, Response], name: str) -> bool:
-    return any(each.comment == name for run in runs.values() for each in evokeds_of(run))
+    return any(each.comment == name for run in runs.values() for each in run.evokeds)
 
 
 def _read_run(path: Path, reading: Reading) -> tuple[Response | None, dict[str, RecordingError]]:
     """Read the conditions that a run has, and say why it lacks the others, as in block designs."""
     names = reading.names
-    if isinstance(both := _attempt(path, names, reading), Response):
-        return both, {}
-    alone = {name: _attempt(path, [name], reading) if names[1:] else both for name in names}
+    together = _attempt(path, names, reading)
+    if isinstance(together, Response):
+        return together, {}
+    alone = {name: _attempt(path, [name], reading) if names[1:] else together for name in names}
     errors = {name: each for name, each in alone.items() if isinstance(each, RecordingError)}
-    run = next((each for each in alone.values() if isinstance(each, Response)), None)
-    return (run, errors) if errors else (None, dict.fromkeys(names, both))
+    present = [name for name in names if name not in errors]
+    if not errors:
+        return None, dict.fromkeys(names, together)
+    if not present:
+        return None, errors
+    run = _attempt(path, present, reading) if present[1:] else alone[present[0]]
+    return (
+        (run, errors) if isinstance(run, Response) else (None, errors | dict.fromkeys(present, run))
+    )
 
 
 def _attempt(path: Path, names: list[str], reading: Reading) -> Response | RecordingError:
-    settings = replace(reading.settings, event=names[0], versus=names[1] if names[1:] else None)
+    settings = reading.settings.with_events(names)
     try:
         with noting() as said:
             if reading.scope.derivatives:
@@ -98,18 +106,33 @@ def _attempt(path: Path, names: list[str], reading: Reading) -> Response | Recor
         try:
             run = load_recording(path, settings, reading.limits)
         except MissingEvent as error:
-            # The pipeline may give its averages other names than the epochs have.
-            if not (reading.scope.derivatives and (average := derivatives.average_of(path))):
-                raise
-            try:
-                run = load_recording(average, settings)
-            except MissingEvent:
-                raise error from None
+            run = _under_another_name(path, settings, reading, error)
     except RecordingError as error:
         return error
-    for name, evoked in zip(names, evokeds_of(run), strict=True):
+    for name, evoked in zip(names, run.evokeds, strict=True):
         evoked.comment = name
     return replace(run, notes=as_notes([*said, *run.notes]))
+
+
+def _under_another_name(
+    path: Path, settings: Options, reading: Reading, error: MissingEvent
+) -> Response:
+    """Find a condition in the pipeline's averages, or take a file that is named after it."""
+    with suppress(MissingEvent):
+        if reading.scope.derivatives and (average := derivatives.average_of(path)):
+            return load_recording(average, settings)
+        if settings.events == [folders.condition_of(path, reading.names)] and _holds_one(path):
+            return load_recording(path, replace(settings, event=None))
+    raise error
+
+
+def _holds_one(path: Path) -> bool:
+    """Tell whether a file holds one average, or trials of one kind."""
+    with noting():
+        data = read_data(path, [])
+    if isinstance(data, mne.BaseEpochs):
+        return len(data.event_id) == 1
+    return isinstance(data, list) and sum(each.kind == "average" for each in data) == 1
 
 
 def _sort_out(runs: dict[str, Response], settings: Options, notes: list[str]) -> list[str]:
@@ -127,13 +150,13 @@ def _sort_out(runs: dict[str, Response], settings: Options, notes: list[str]) ->
     if len(runs) < 2:
         return said
     covs = {label: run.noise_cov for label, run in runs.items()}
-    off = agreement.off_scale(firsts(), covs, OTHER_SCALE)
+    off = off_scale(firsts(), covs, OTHER_SCALE)
     why = "Its noise is {:.2g} times that of the other runs. Check its units and its gain."
     leave_out({k: why.format(ratio) for k, ratio in off.items() if len(off) < len(runs)})
     # A person's own head is worth more than the template, and then more channels are.
     best = max(runs.values(), key=lambda run: (not run.subjects_dir, len(run.evoked.ch_names)))
     leave_out({k: why for k, run in runs.items() if (why := _respell(run, best))})
-    leave_out({k: f"It is a copy of {first}." for k, first in agreement.copies(firsts()).items()})
+    leave_out({k: f"It is a copy of {first}." for k, first in copies(firsts()).items()})
     leave_out(agreement.too_short(firsts(), settings, notes))
     notes += said
     return said

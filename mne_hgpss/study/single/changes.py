@@ -5,10 +5,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from mne.minimum_norm import InverseOperator
 
 from ..._notes import prefixed, split_warnings
 from ...files.power.comparison import Comparison
 from ...inverse.power import apply_hgpss_cov
+from ...results.atlases import Atlas, region_in_sentence
+from ...results.courses import region_rows
 from ...results.posterior import Posterior
 from ...results.scene import Scene
 from ...results.units import POWER
@@ -16,6 +19,7 @@ from ...sensors.channels import check_head_position
 from ...viz.pages.answer import headline
 from ...viz.pages.cautions import outside_notes
 from ...viz.quality import UNITS
+from ..decibels import filtered_power, region_decibels
 from ..remarks import remarks
 from .findings import frame_notes
 
@@ -85,10 +89,35 @@ class Changes:
         ]
 
 
-def find_changes(comparison: Comparison, subjects_dir: Path | None, anatomy: str) -> Changes:
+def find_decibels(changes: Changes, inverse: InverseOperator) -> dict[str, float]:
+    """Give each region's change through the fixed filter; none without a second condition."""
+    comparison = changes.comparison
+    if len(comparison.powers) == 1:
+        return {}
+    power, reference = (
+        filtered_power(inverse, each.cov, comparison.info) for each in comparison.powers.values()
+    )
+    return region_decibels(power, reference, region_rows(changes.net))
+
+
+def decibels_in_words(decibels: dict[str, float]) -> list[str]:
+    """Name the regions with the largest fall and the largest rise."""
+    if not decibels:
+        return []
+    lowest, highest = (pick(decibels, key=decibels.__getitem__) for pick in (min, max))
+    return [
+        f"Through the fixed filter, the change runs from {decibels[lowest]:+.1f} dB in the "
+        f"{region_in_sentence(lowest)} to {decibels[highest]:+.1f} dB in the "
+        f"{region_in_sentence(highest)}. Compare conditions and people in dB, not in {POWER.unit}."
+    ]
+
+
+def find_changes(
+    comparison: Comparison, subjects_dir: Path | None, anatomy: str, atlas: Atlas | None = None
+) -> Changes:
     """Localise where power exceeds the reference, and the reverse. Nothing is printed."""
     forward, (info, *others) = comparison.forward, comparison.infos
-    frame = frame_notes(forward, subjects_dir)
+    frame = frame_notes(forward, subjects_dir, atlas)
     pair = comparison.cov, comparison.noise_cov
     pairs = {RISE: pair, FALL: pair[::-1]} if others else {POWER.name: pair}
     scenes, posteriors = {}, {}
@@ -101,7 +130,9 @@ def find_changes(comparison: Comparison, subjects_dir: Path | None, anatomy: str
             stc, posteriors[name] = apply_hgpss_cov(
                 cov, info, forward, reference, anatomy=anatomy, return_posterior=True
             )
-        scenes[name] = Scene(-stc if name == FALL else stc, forward, posteriors[name], subjects_dir)
+        scenes[name] = Scene(
+            -stc if name == FALL else stc, forward, posteriors[name], subjects_dir, atlas=atlas
+        )
     for name, own in said.items():
         notes += [
             s if all(s in each for each in said.values()) else prefixed(f"For '{name}'", s)

@@ -9,6 +9,7 @@ from ..._notes import split_warnings
 from ...files.reading import Response, trials_argument
 from ...inverse.apply import apply_hgpss_inverse
 from ...results.anatomy import Anatomy
+from ...results.atlases import Atlas
 from ...results.courses import Courses, region_courses
 from ...results.posterior import Posterior
 from ...results.scene import Scene, strongest_of
@@ -38,17 +39,21 @@ class Findings:
         return next(iter(self.fits.values()))[0]
 
 
-def frame_notes(forward: mne.Forward, subjects_dir: Path | None) -> list[str]:
+def frame_notes(
+    forward: mne.Forward, subjects_dir: Path | None, atlas: Atlas | None = None
+) -> list[str]:
     """Say if positions are not in MNI. Call it before the fit, since it refuses a wrong folder."""
-    if Anatomy(forward, subjects_dir).coordinates[0] == "MNI":
+    if Anatomy(forward, subjects_dir, atlas).coordinates[0] == "MNI":
         return []
     return ["Positions are in the MRI's frame; --subjects-dir can give MNI coordinates."]
 
 
-def find(response: Response, subjects_dir: Path | None, anatomy: str = "auto") -> Findings:
+def find(
+    response: Response, subjects_dir: Path | None, anatomy: str = "auto", atlas: Atlas | None = None
+) -> Findings:
     """Localise a response, and the one that it is compared with. Nothing is printed."""
     forward, noise_cov = response.forward, response.noise_cov
-    frame = frame_notes(forward, subjects_dir)
+    frame = frame_notes(forward, subjects_dir, atlas)
     evokeds = response.evokeds
     with remarks() as said:
         stcs, residuals, posteriors = _fit(evokeds, response.epochs, response, anatomy)
@@ -65,7 +70,7 @@ def find(response: Response, subjects_dir: Path | None, anatomy: str = "auto") -
             names, posteriors, evokeds, residuals, strict=True
         )
     }
-    scene = Scene(strongest_of(stcs), forward, posteriors[0], subjects_dir)
+    scene = Scene(strongest_of(stcs), forward, posteriors[0], subjects_dir, atlas=atlas)
     if scene.regions and (split := response.split()):
         with remarks():  # They would repeat what the whole has said.
             pairs = zip(response.halves, split, strict=True)

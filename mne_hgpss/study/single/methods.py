@@ -105,5 +105,5 @@ def _listing(scene: Scene, *, tempered: bool) -> list[str]:
         f"Sources with a confidence (the posterior probability of their existence{caution}) of at "
         f"least {MIN_PROBABILITY} are reported, in {frame} coordinates, with the 95% credible "
         "radius of their centre, which allows for heavy-tailed coregistration error.",
-        *[citing.ATLAS] * (anatomy.regions is not None and bool(anatomy.hemispheres)),
+        *[citing.atlas(anatomy)] * (anatomy.regions is not None and bool(anatomy.hemispheres)),
     ]

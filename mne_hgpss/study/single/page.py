@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from ...ep.prior import Prior
 from ...results.courses import region_powers
+from ...results.units import POWER
 from ...viz.canvas import FADE
 from ...viz.erp.figure import PRINT_WIDTH, main_figure
 from ...viz.erp.waveforms import Waveforms, latencies, with_peak_of
@@ -17,7 +18,7 @@ from ...viz.pages.parts import add_section, image, paragraph, provenance
 from ...viz.pages.report import courses, electrodes, fit, opening, peaks, table
 from ...viz.spectrum import powers_figure, spectrum_figure
 from ...viz.traces import courses_figure, likely_regions
-from .changes import Changes
+from .changes import Changes, decibels_in_words
 from .findings import Findings
 
 COURSES = (
@@ -25,6 +26,10 @@ COURSES = (
     "amplitude. These are the sources' likeliest regions; regions.csv has them all."
 )
 POWERS = "The regions with the most power, summed over their vertices; regions.csv has them all."
+DECIBELS = (
+    "The regions with the largest change, through one linear filter that was learned from both "
+    "conditions; regions.csv has them all. Neighbours leak into each other, which shrinks a change."
+)
 SPECTRUM = "The mean over the channels, with the band shaded. EEG is on the average reference."
 
 
@@ -73,12 +78,13 @@ def make_report(
 
 
 def make_power_report(
-    title: str, changes: Changes, account: Account
+    title: str, changes: Changes, decibels: dict[str, float], account: Account
 ) -> tuple[mne.Report, dict[str, Figure]]:
     """Lay out band power: rises and falls together, and then each in full. Give the brains too."""
     report, scenes, net = mne.Report(title=title), changes.scenes, changes.net
     comparison = changes.comparison
-    lead = opening([*changes.warnings, *account.cautions], changes.headlines, changes.outside)
+    headlines = [*changes.headlines, *decibels_in_words(decibels)]
+    lead = opening([*changes.warnings, *account.cautions], headlines, changes.outside)
     lead += "".join(
         summary(scene, changes.noun(name).capitalize()) for name, scene in scenes.items()
     )
@@ -101,8 +107,12 @@ def make_power_report(
         "Brains": "".join(pictures),
         "Spectrum": paragraph(SPECTRUM) + image(spectrum, "The spectrum"),
     }
-    if powers := region_powers(net):
-        figure = powers_figure(powers, changes.title("net"))
+    if decibels:
+        figure = powers_figure(decibels, f"{changes.title('net')} (dB)")
+        parts["Regions"] = paragraph(DECIBELS) + image(figure, "Change in power by region")
+    elif powers := region_powers(net):
+        scaled = {name: POWER.scale * power for name, power in powers.items()}
+        figure = powers_figure(scaled, f"{changes.title('net')} ({POWER.unit})")
         parts["Regions"] = paragraph(POWERS) + image(figure, "Power by region")
     add_section(report, changes.subject, parts)
     for name, scene in scenes.items():

@@ -7,6 +7,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...results.atlases import region_in_words
 from ...results.scene import Scene
 from ...results.units import MILLI
 from ..canvas import OUTLINE, add_colorbar, new_figure, plain
@@ -50,7 +51,7 @@ def _sources_on(scene: Scene, sample: int) -> str:
     listed = []
     for number in scene.places(sample):
         name = None if names is None else names[scene.home(scene.regions[number - 1]).row]
-        listed.append(f"{number}\N{NO-BREAK SPACE}{name}" if name else str(number))
+        listed.append(f"{number}\N{NO-BREAK SPACE}{region_in_words(name)}" if name else str(number))
     found = f"source{'s' * (len(listed) > 1)} {', '.join(listed)}"
     return f"At {scene.when(sample)}: {found if listed else 'no probable source'}"
 

@@ -1,9 +1,10 @@
 """What a report opens with: which regions, when, and how sure."""
 
-import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from math import isnan
 
+from ...results.atlases import region_in_sentence, region_in_words
+from ...results.atlases.words import SIDES
 from ...results.scene import Scene
 from ...results.table import Source, html_table, tabulate
 from ...results.table.halves import LAG
@@ -14,13 +15,6 @@ MIN_SHARE = 0.05  # Regions with less are summed, or a wide radius would list do
 MAX_SHARES = 3  # And so are all but the likeliest few.
 VAGUE = 0.3  # If no region has this share, to name one without a caution would mislead.
 NEAR_EYES = ("lateralorbitofrontal", "medialorbitofrontal", "frontalpole")
-SIDES = {"lh": "left", "rh": "right"}
-# FreeSurfer runs the words of a region's name together.
-JOINS = re.compile(
-    "(caudal|rostral|anterior|posterior|inferior|superior|middle|lateral|medial|isthmus|transverse"
-    r"|pars|banks|\w+(?=pole))(?=\w)"
-)
-OBSCURE = {"bankssts": "superior temporal sulcus", "unknown": "medial wall", "insula": "insula"}
 NOTHING = (
     "No probable source was found. The response may be too weak for these trials, or too "
     "widespread: see whether the data rise above the noise under Fit."
@@ -60,7 +54,7 @@ def headline(scene: Scene, noun: str = "source", sizes: bool = True) -> str:
     first, peak = table[0], scene.when(scene.sample(None))
     which = f"The one {noun}" if len(table) == 1 else f"The strongest of {len(table)} {noun}s"
     when = f" peaks at {peak}, and" if sizes and peak and len(scene.times) > 1 else ""
-    where = _region_in_words(first.region) if first.region else _in_words(first)
+    where = region_in_sentence(first.region) if first.region else _in_words(first)
     vague = max(scene.shares(scene.regions[0]).values(), default=1) < VAGUE
     return (
         f"{which}{when} is centred in the {where}. Its confidence is {first.confidence:.2f}, and "
@@ -88,15 +82,15 @@ def summary(scene: Scene, noun: str = "Source", sizes: bool = True) -> str:
         return ""
     columns = {
         noun: [str(number + 1) for number in range(len(table))],
-        "Centre": [row.region or _in_words(row) for row in table],
+        "Centre": [_centre(row) for row in table],
     }
     if len(scene.times) > 1 and not scene.is_power:
         if sizes:
             columns["Peak"] = [milliseconds(row.peak_time) for row in table]
-        columns["Lasts"] = [_range(milliseconds, row.onset, row.offset) for row in table]
+        columns["Lasts"] = [range_in_words(milliseconds, row.onset, row.offset) for row in table]
     elif len(scene.times) > 1 and (bands := [row.frequencies for row in table if row.frequencies]):
         columns["Peak"] = [hertz(peak) for _, peak, _ in bands]
-        columns["Spans"] = [_range(hertz, low, high) for low, _, high in bands]
+        columns["Spans"] = [range_in_words(hertz, low, high) for low, _, high in bands]
     if sizes and scene.is_power:
         _, unit, scale = scene.quantity
         columns["Power"] = [f"{rounded(scale * (row.power or 0), 4)} {unit}" for row in table]
@@ -106,23 +100,24 @@ def summary(scene: Scene, noun: str = "Source", sizes: bool = True) -> str:
     columns["Radius"] = [f"{round(MILLI * row.radius)} mm" for row in table]
     if scene.halves:
         columns["Halves"] = scene.halves
-    if any(shares := [_shares(scene.shares(region), 1) for region in scene.regions]):
+    if any(shares := [shares_in_words(scene.shares(region), 1) for region in scene.regions]):
         columns["Credible region"] = shares
-    return _wide(html_table(zip(*columns.values(), strict=True), list(columns)))
+    return wide(html_table(zip(*columns.values(), strict=True), list(columns)))
 
 
 def sources_on(scene: Scene, samples: Sequence[int]) -> str:
     """Give the amplitude of each source at each of these samples, where it is on."""
     rows = [
-        [number, row.region or _in_words(row), *map(_current, course)]
+        [number, _centre(row), *map(_current, course)]
         for number, (region, row) in enumerate(zip(scene.regions, tabulate(scene), strict=True), 1)
         if not all(map(isnan, course := scene.course(region)[list(samples)]))
     ]
     header = ["Source", "Centre", *(f"At {scene.when(sample)}" for sample in samples)]
-    return _wide(html_table(rows, header)) if rows else ""
+    return wide(html_table(rows, header)) if rows else ""
 
 
-def _wide(cells: str) -> str:
+def wide(cells: str) -> str:
+    """Let a table scroll sideways, and keep its line breaks."""
     return f'<div class="table-responsive small" style="white-space: pre">{cells}</div>'
 
 
@@ -130,7 +125,8 @@ def _current(amplitude: float) -> str:
     return "off" if isnan(amplitude) else f"{NANO * amplitude:.1f} {CURRENT}"
 
 
-def _range(written: Callable[[float], str], first: float, last: float) -> str:
+def range_in_words(written: Callable[[float], str], first: float, last: float) -> str:
+    """Give "110 to 150 ms"."""
     return f"{written(first).split()[0]} to {written(last)}"
 
 
@@ -148,23 +144,20 @@ def contrast(scenes: Mapping[str, Scene]) -> str:
     return html_table(rows, ["Source", *scenes]) + paragraph(CONTRAST, "small text-muted")
 
 
+def _centre(source: Source) -> str:
+    return region_in_words(source.region) if source.region else _in_words(source)
+
+
 def _in_words(source: Source) -> str:
     place = ", ".join(str(round(MILLI * value)) for value in source.position)
     side = SIDES.get(source.structure)
     return f"{f'{side} hemisphere' if side else source.structure}, at ({place}) mm"
 
 
-def _region_in_words(region: str) -> str:
-    name, _, hemi = region.rpartition("-")
-    if hemi not in SIDES:
-        return region
-    words = JOINS.sub(r"\1 ", name)
-    return f"{SIDES[hemi]} {OBSCURE.get(name, f'{words} cortex')}"
-
-
-def _shares(shares: Mapping[str, float], across: int = 2) -> str:
+def shares_in_words(shares: Mapping[str, float], across: int = 2) -> str:
+    """List the likeliest regions with their percentages, so many to a line."""
     listed = {name: s for name, s in list(shares.items())[:MAX_SHARES] if s >= MIN_SHARE}
-    cells = [f"{name.replace('unknown-', 'medial wall-')} {s:.0%}" for name, s in listed.items()]
+    cells = [f"{region_in_words(name)} {s:.0%}" for name, s in listed.items()]
     if listed and (rest := 1 - sum(listed.values())) >= 0.005:
         cells.append(f"elsewhere {rest:.0%}")
     return ",\n".join(", ".join(cells[k : k + across]) for k in range(0, len(cells), across))

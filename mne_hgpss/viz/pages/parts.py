@@ -66,13 +66,19 @@ def provenance(
     assumptions: Iterable[str], settings: Mapping[str, Any], prior: Prior
 ) -> dict[str, str]:
     """Give the parts that end a report: what was assumed, what was set, and what ran."""
-    packages = [(name, version(name)) for name in ("mne", "numpy", "scipy", "numba", "matplotlib")]
-    versions = [("mne-hgpss", __version__), *packages, ("Python", platform.python_version())]
     return {
         "Assumptions": bullets(list(assumptions) or ["None were recorded."]),
         "Settings": html_table([*settings.items(), *_model(prior)]),
-        "Versions": html_table(versions),
+        "Versions": versions(),
     }
+
+
+def versions() -> str:
+    """Tabulate what ran."""
+    packages = [(name, version(name)) for name in ("mne", "numpy", "scipy", "numba", "matplotlib")]
+    return html_table(
+        [("mne-hgpss", __version__), *packages, ("Python", platform.python_version())]
+    )
 
 
 def _model(prior: Prior) -> list[tuple[str, str]]:

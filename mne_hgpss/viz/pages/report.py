@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from ..._notes import split_warnings
 from ...results.anatomy import Folder
+from ...results.atlases import Atlas
 from ...results.posterior import Posterior
 from ...results.scene import Scene
 from ...results.table import tabulate
@@ -50,6 +51,7 @@ def add_to_report(
     subjects_dir: Folder = None,
     warnings: Sequence[str] | None = None,
     times: Sequence[float] | None = None,
+    atlas: Atlas | None = None,
 ) -> list[str]:
     """Add a section with the data's peaks, the sources, the fit, the settings and the versions.
 
@@ -85,6 +87,8 @@ def add_to_report(
     times : sequence of float | None
         The latencies to show, in seconds; for power, indices of frequencies. None takes the main
         peaks of the global field power, or for power the sources' peaks.
+    atlas : str | path-like | list | tuple | None
+        As in :func:`find_sources`.
 
     Returns
     -------
@@ -92,7 +96,7 @@ def add_to_report(
         Those at the top of the section: that the fit is poor or did not converge, or that the
         eyes or an electrode contribute to the data.
     """
-    scene = Scene(stc, forward, posterior, subjects_dir)
+    scene = Scene(stc, forward, posterior, subjects_dir, atlas=atlas)
     misfit = None if scene.is_power else Misfit(evoked, residual, noise_cov, forward)
     notes, artefacts = split_warnings(outside_notes([posterior]))
     warnings = fit_warnings(posterior, misfit) if warnings is None else warnings

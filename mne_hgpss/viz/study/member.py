@@ -9,6 +9,7 @@ import mne
 from ..._notes import split_warnings
 from ...inverse.group import Group
 from ...results.anatomy import Folder
+from ...results.atlases import Atlas
 from ...results.posterior import Posterior
 from ...results.scene import Scene, strongest_of
 from ...results.table import tabulate
@@ -47,6 +48,7 @@ class Member:
         inputs: tuple[Any, mne.Forward, mne.Covariance | None],
         subjects_dir: Folder,
         cautions: Sequence[str] = (),
+        atlas: Atlas | None = None,
     ) -> "Member":
         """Take a person out of a group. ``inputs`` are their averages, forward and covariance."""
         given, forward, noise_cov = inputs
@@ -71,7 +73,7 @@ class Member:
             Misfit(*pair, noise_cov, forward) for pair in zip(evokeds, residuals, strict=True)
         ]
         fits = dict(zip(names, zip(posteriors, misfits, strict=True), strict=True))
-        scene = Scene(strongest_of(stcs), forward, posteriors[0], subjects_dir)
+        scene = Scene(strongest_of(stcs), forward, posteriors[0], subjects_dir, atlas=atlas)
         if len(stcs) == 2:
             names, stcs = [*names, " minus ".join(names)], [*stcs, stcs[0] - stcs[1]]
         scenes = dict(zip(names, map(scene.showing, stcs), strict=True))

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from ...inverse.group import Group
 from ...results.anatomy import Anatomy, Folder
+from ...results.atlases import Atlas, region_in_words
 from ...results.scene import nearest_sample
 from ...results.units import MILLI, milliseconds
 from ...solver.sharing import NEAR
@@ -61,12 +62,14 @@ def plot_prevalence(
     return shown(prevalence_figure(anatomy, shares, times, peaks, sample, managed=True), show)
 
 
-def anatomy_of(prevalence: Any, forward: mne.Forward | None, subjects_dir: Folder) -> Anatomy:
+def anatomy_of(
+    prevalence: Any, forward: mne.Forward | None, subjects_dir: Folder, atlas: Atlas | None = None
+) -> Anatomy:
     """Give the forward's anatomy, or for want of one the template at the prevalence's vertices."""
     if not hasattr(prevalence, "vertices"):
         raise TypeError(f"Give a Group or its prevalence, not {type(prevalence).__name__}.")
     if forward is not None:
-        return Anatomy(forward, subjects_dir)
+        return Anatomy(forward, subjects_dir, atlas)
     known = isinstance(prevalence, mne.SourceEstimate) and prevalence.subject in (None, SUBJECT)
     if not known or np.concatenate(prevalence.vertices).max() >= N_VERTICES:
         raise ValueError("This prevalence is not on the template. Give the first person's forward.")
@@ -74,7 +77,7 @@ def anatomy_of(prevalence: Any, forward: mne.Forward | None, subjects_dir: Folde
     src = mne.setup_source_space(SUBJECT, "all", subjects_dir=folder, add_dist=False, verbose=False)
     for space, vertices in zip(src, prevalence.vertices, strict=True):
         space["vertno"] = vertices
-    return Anatomy(mne.Forward(src=src), folder)
+    return Anatomy(mne.Forward(src=src), folder, atlas)
 
 
 def find_peaks(anatomy: Anatomy, shares: np.ndarray) -> list[int]:
@@ -131,7 +134,11 @@ def _draw_courses(
 ) -> None:
     for number, row in enumerate(peaks[:MAX_COURSES], 1):
         region = None if anatomy.regions is None else anatomy.regions[row]
-        ax.plot(MILLI * times, 100 * shares[row], label=plain(f"{number} {region or ''}"))
+        ax.plot(
+            MILLI * times,
+            100 * shares[row],
+            label=plain(f"{number} {region_in_words(region or '')}"),
+        )
     if not peaks:
         ax.plot(MILLI * times, 100 * shares.max(axis=0), color="0.3", label="Highest anywhere")
     ax.set(xlabel="Time (ms)", ylabel="People (%)", xmargin=0, ylim=(0, 102))

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...results.anatomy import Anatomy
+from ...results.atlases import region_in_sentence, region_in_words
 from ...results.table import html_table
 from ...results.units import MILLI, milliseconds
 from ...solver.sharing import NEAR
-from ..pages.answer import _range, _region_in_words, _shares, _wide
+from ..pages.answer import range_in_words, shares_in_words, wide
 from ..pages.parts import paragraph
 from .prevalence import find_peaks
 
@@ -89,7 +90,7 @@ def headline(anatomy: Anatomy, sources: Sequence[Shared], n_people: int) -> str:
     first = sources[0]
     which = f"The most prevalent of the group's {len(sources)} sources"
     region = region_of(anatomy, first)
-    place = f"the {_region_in_words(region)}" if region else f"({_position(anatomy, first)}) mm"
+    place = f"the {region_in_sentence(region)}" if region else f"({_position(anatomy, first)}) mm"
     return (
         f"{which if sources[1:] else 'The one source of the group'} is in or near {place}, and "
         f"peaks at {milliseconds(first.peak_time)}. It is found in {len(first.people)} of "
@@ -106,18 +107,18 @@ def answer(anatomy: Anatomy, sources: Sequence[Shared], n_people: int) -> str:
     rows = [
         [
             number,
-            region_of(anatomy, each) or "",
+            region_in_words(region_of(anatomy, each) or ""),
             _position(anatomy, each),
             milliseconds(each.peak_time),
-            _range(milliseconds, each.onset, each.offset),
+            range_in_words(milliseconds, each.onset, each.offset),
             f"{len(each.people)} of {n_people}",
             f"{each.prevalence:.0%}",
-            _shares(each.shares, 1),
+            shares_in_words(each.shares, 1),
         ]
         for number, each in enumerate(sources, 1)
     ]
     cells = html_table(rows, [*header, "People", "Prevalence", "Credible regions"])
-    return lead + _wide(cells)
+    return lead + wide(cells)
 
 
 def region_of(anatomy: Anatomy, source: Shared) -> str | None:

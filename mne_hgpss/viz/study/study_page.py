@@ -10,6 +10,7 @@ import numpy as np
 from ...inverse.group import Group
 from ...inverse.people import one_each
 from ...results.anatomy import Folder
+from ...results.atlases import Atlas
 from ...results.table import html_table
 from ...sources.common import common_space
 from ..cap import _electrodes
@@ -32,6 +33,7 @@ def add_group_to_report(
     names: Sequence[str] | None = None,
     title: str = "The group",
     subjects_dir: Folder = None,
+    atlas: Atlas | None = None,
 ) -> None:
     """Add a section with a group's sources and prevalence, and then one for each person.
 
@@ -55,6 +57,8 @@ def add_group_to_report(
         The name of the group's section.
     subjects_dir : path-like | None
         As in :func:`plot_estimate`. It is needed if the anatomies differ.
+    atlas : str | path-like | list | tuple | None
+        As in :func:`find_sources`.
     """
     if not isinstance(group, Group):
         raise TypeError(f"group must be what apply_hgpss_group gives, got {type(group).__name__}.")
@@ -65,10 +69,10 @@ def add_group_to_report(
             f"The group has {count} people. Give each their evokeds, and another name."
         )
     forwards = one_each("forwards", forwards, count)
-    page = StudyPage(group, forwards, subjects_dir)
+    page = StudyPage(group, forwards, subjects_dir, atlas)
     given = zip(evokeds, forwards, one_each("noise_covs", noise_covs, count), strict=True)
     for number, (name, inputs) in enumerate(zip(names, given, strict=True)):
-        page.add(Member.of(name, group, number, inputs, subjects_dir))
+        page.add(Member.of(name, group, number, inputs, subjects_dir, atlas=atlas))
     page.write_group(report, title)
     page.write_people(report)
 
@@ -76,11 +80,17 @@ def add_group_to_report(
 class StudyPage:
     """Takes the people in their order, and keeps only what it shows of each."""
 
-    def __init__(self, group: Group, forwards: list[mne.Forward], subjects_dir: Folder) -> None:
+    def __init__(
+        self,
+        group: Group,
+        forwards: list[mne.Forward],
+        subjects_dir: Folder,
+        atlas: Atlas | None = None,
+    ) -> None:
         with mne.use_log_level("warning"):
             space = common_space(forwards, subjects_dir)
         first = forwards[0] if space.firsts else None
-        self.anatomy = anatomy_of(group.prevalence, first, subjects_dir)
+        self.anatomy = anatomy_of(group.prevalence, first, subjects_dir, atlas)
         self._shares = self.anatomy.magnitude(group.prevalence)
         self._times, self._nearest = group.prevalence.times, space.nearest
         self._owns: list[Own] = []

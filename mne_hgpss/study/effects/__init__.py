@@ -1,0 +1,1 @@
+"""From people's averages to a test, a place and a table."""

@@ -1,0 +1,189 @@
+"""A permutation test of one term of a linear model, for many measurements at once.
+
+The statistic (25) adds up how alike different people's maps are. Nobody is compared with
+themselves, so its mean is zero without an effect, however much people differ in their noise.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice, product
+from math import factorial, prod
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+LEVEL = 0.05
+N_PERMUTATIONS = 4096  # All that there are for sign flips of up to 13 people.
+SHRINKAGE = 0.3  # Share of white noise in the covariance by which maps are whitened.
+BLOCK = 2**22  # Values that are held at once.
+TIE = 1e-9  # Rounding must not split statistics that are equal.
+
+
+class Model(NamedTuple):
+    """The columns of a design: those that are tested, and all the others."""
+
+    tested: np.ndarray  # (people, columns)
+    nuisance: np.ndarray  # (people, columns)
+    flips: bool  # Whether the test is of the mean, by flipping signs, and else by reordering.
+
+    @property
+    def n_distinct(self) -> int:
+        """The number of rearrangements that can give different statistics."""
+        n = len(self.tested)
+        if self.flips:
+            return 2 ** (n - 1)
+        sizes = np.bincount(self._kinds())
+        two_equal_groups = len(sizes) == 2 and sizes[0] == sizes[1]  # They may swap unseen.
+        return factorial(n) // prod(map(factorial, sizes)) // (1 + two_equal_groups)
+
+    def _kinds(self) -> np.ndarray:
+        rows = np.c_[self.tested, self.nuisance].round(9)
+        return np.unique(rows, axis=0, return_inverse=True)[1].ravel()
+
+    def residuals(self, data: np.ndarray) -> np.ndarray:
+        """Take the nuisance out of (people, ...), as Freedman and Lane (1983) do."""
+        return np.tensordot(_residual_maker(self.nuisance), data, 1)
+
+    def pair_weights(self) -> np.ndarray:
+        """Give W of (25): the projector on the tested columns, without its diagonal."""
+        full = _residual_maker(np.c_[self.tested, self.nuisance])
+        return _hollow(_residual_maker(self.nuisance) - full, full)
+
+    def rearranged(self, matrix: np.ndarray) -> Iterator[np.ndarray]:
+        """Give a matrix over pairs of people under each rearrangement, the observed one first."""
+        n = len(matrix)
+        rng = np.random.default_rng(0)
+        if self.flips:
+            signs = np.vstack([np.ones(n), rng.choice((1, -1), (N_PERMUTATIONS - 1, n))])
+            if self.n_distinct <= N_PERMUTATIONS:
+                signs = np.array([(1, *rest) for rest in product((1, -1), repeat=n - 1)])
+            return (matrix * np.outer(each, each) for each in signs)
+        orders = self._every_order()
+        if self.n_distinct > N_PERMUTATIONS:
+            orders = iter([np.arange(n), *(rng.permutation(n) for _ in range(N_PERMUTATIONS - 1))])
+        return (matrix[np.ix_(each, each)] for each in orders)
+
+    def _every_order(self) -> Iterator[np.ndarray]:
+        kinds = self._kinds()
+        yield np.arange(len(kinds))
+        for dealt in _deals(np.bincount(kinds).tolist()):
+            if dealt != kinds.tolist():
+                order = np.empty(len(kinds), int)
+                order[np.argsort(dealt, kind="stable")] = np.argsort(kinds, kind="stable")
+                yield order
+
+
+def _deals(left: list[int]) -> Iterator[list[int]]:
+    """Give every sequence that has each kind so many times."""
+    if not any(left):
+        yield []
+    for kind in np.flatnonzero(left).tolist():
+        fewer = [count - (other == kind) for other, count in enumerate(left)]
+        yield from ([kind, *rest] for rest in _deals(fewer))
+
+
+def _residual_maker(columns: np.ndarray) -> np.ndarray:
+    basis = np.linalg.qr(columns)[0] if columns.size else columns
+    return np.eye(len(columns)) - basis @ basis.T
+
+
+def _hollow(matrices: np.ndarray, maker: np.ndarray) -> np.ndarray:
+    """Take from (..., people, people) the noise that has its diagonal, once through ``maker``."""
+    variances = np.einsum("...ii->...i", matrices) @ np.linalg.pinv(maker**2, 1e-9, hermitian=True)
+    return matrices - (maker * variances[..., None, :]) @ maker
+
+
+def whitened(residuals: np.ndarray) -> np.ndarray:
+    """Whiten (people, channels, times) by their second moment, which no rearrangement changes."""
+    moment = np.tensordot(residuals, residuals, ([0, 2], [0, 2]))
+    powers, patterns = np.linalg.eigh(moment)
+    powers = (1 - SHRINKAGE) * powers.clip(0) + SHRINKAGE * powers.mean() + 1e-300
+    return (patterns / np.sqrt(powers)).T @ residuals
+
+
+def statistics(model: Model, residuals: np.ndarray) -> np.ndarray:
+    """Give z of (25) for (people, channels, tests), shaped (rearrangements, tests)."""
+    maps = residuals.transpose(2, 0, 1)
+    likeness = _hollow(maps @ maps.swapaxes(1, 2), _residual_maker(model.nuisance))
+    pairs = np.triu_indices(len(residuals), 1)
+    likeness = likeness[:, pairs[0], pairs[1]].T
+    weights = (each[pairs] for each in model.rearranged(model.pair_weights()))
+    found = []
+    while block := list(islice(weights, max(BLOCK // len(likeness), 1))):
+        stacked = np.array(block)
+        found.append(stacked @ likeness / np.sqrt(stacked**2 @ likeness**2 + 1e-300))
+    return np.vstack(found)
+
+
+def p_values(values: np.ndarray) -> np.ndarray:
+    """Give the share of the rearrangements that reach each one's value."""
+    return 1 - np.searchsorted(np.sort(values), values - TIE) / len(values)
+
+
+class Stretch(NamedTuple):
+    """Consecutive samples at which the statistic is high."""
+
+    p: float
+    samples: np.ndarray
+    peak: int
+
+
+def find_clusters(z: np.ndarray) -> tuple[list[Stretch], np.ndarray]:
+    """Give the observed clusters over time, and every rearrangement's largest mass.
+
+    The lowest p comes first. The mass is how far a cluster passes each sample's own level.
+    """
+    rank = int(np.ceil((1 - LEVEL) * len(z))) - 1
+    excess = z - np.partition(z, rank, axis=0)[rank]
+    along_time = np.array([[0, 0, 0], [1, 1, 1], [0, 0, 0]])
+    labels, count = ndimage.label(excess > TIE, along_time)
+    masses = np.bincount(labels.ravel(), excess.ravel(), count + 1)
+    masses[0] = 0
+    largest = masses[labels].max(axis=1)
+    clusters = []
+    for label in sorted(set(labels[0]) - {0}, key=lambda each: -masses[each]):
+        samples = np.flatnonzero(labels[0] == label)
+        p = float(np.mean(largest >= masses[label] - TIE))
+        clusters.append(Stretch(p, samples, int(samples[z[0, samples].argmax()])))
+    return clusters, largest
+
+
+def over_time(model: Model, data: np.ndarray, *, planned: bool) -> tuple[float, list[Stretch]]:
+    """Test (people, channels, times). Give the p of the whole, and the clusters.
+
+    In a ``planned`` window the mean over time is tested too, and the better of the two counts.
+    """
+    residuals = whitened(model.residuals(data))
+    with_mean = np.dstack([residuals, residuals.mean(axis=2)])
+    z = statistics(model, with_mean)
+    clusters, largest = find_clusters(z[:, :-1])
+    chances = p_values(largest)
+    if planned:
+        chances = p_values(-np.minimum(chances, p_values(z[:, -1])))
+    return float(chances[0]), clusters
+
+
+def holm(chances: Sequence[float]) -> list[float]:
+    """Correct p-values for their number (Holm 1979)."""
+    order = np.argsort(chances)
+    raised = np.maximum.accumulate(np.take(chances, order) * np.arange(len(order), 0, -1))
+    return np.minimum(raised, 1)[np.argsort(order)].tolist()
+
+
+def of_maps(model: Model, maps: np.ndarray) -> float:
+    """Test (people, channels), and give the p."""
+    residuals = whitened(model.residuals(maps[..., None]))
+    return float(p_values(statistics(model, residuals)[:, 0])[0])
+
+
+def over_regions(model: Model, values: np.ndarray) -> tuple[float, np.ndarray]:
+    """Test (people, regions). Give the p of the whole, and each region's corrected for the rest.
+
+    The whole is tested as a map and by its clearest region, and the better of the two counts.
+    """
+    residuals = model.residuals(values)
+    each = statistics(model, residuals[:, None])
+    largest = each.max(axis=1)
+    as_map = statistics(model, whitened(residuals[..., None]))[:, 0]
+    p = p_values(-np.minimum(p_values(largest), p_values(as_map)))[0]
+    return float(p), np.mean(largest[:, None] >= each[0] - TIE, axis=0)

@@ -1,0 +1,124 @@
+"""The regions whose waveforms are read: an atlas's, given places, or the study's own sources."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, TypeAlias
+
+import mne
+import numpy as np
+from scipy.spatial import KDTree
+
+from ...results.anatomy import Anatomy, Folder
+from ...results.atlases import Atlas, SurfaceAtlas, VolumeAtlas
+from ...results.table import find_sources
+from ...results.units import MILLI
+from ...template.head import template_anatomy_forward
+from .averages import Averages
+from .common_cap import common_cap
+from .heads import Brain, Head, folder_for
+from .placing import place
+
+Places: TypeAlias = Mapping[str, Sequence[float] | np.ndarray]
+
+RADIUS = 0.02  # m, of the ball around a place.
+APART = 0.035  # m. The study's sources that lie nearer than this share one waveform.
+SURE = 0.9  # The confidence from which a source gets a waveform, if any source has it.
+MAX_SOURCES = 6  # Each further one costs the others some of their signal.
+
+
+class Regions(NamedTuple):
+    """The same regions in each head."""
+
+    names: list[str]
+    rows: dict[Brain, list[np.ndarray]]
+    is_atlas: bool
+    atlas: SurfaceAtlas | VolumeAtlas | None = None  # None is the default one.
+
+
+class NoSources(ValueError):
+    """The study's mean response has no probable source."""
+
+
+def find_regions(
+    regions: Atlas | Places | None, averages: Averages, heads: list[Head], subjects_dir: Folder
+) -> Regions:
+    """Read the argument ``regions``."""
+    if regions is None:
+        return around(own_sources(averages, heads), heads)
+    if isinstance(regions, Mapping) and "maps" not in regions:
+        return around(regions, heads)
+    return of_atlas(regions, heads, subjects_dir)
+
+
+def around(places: Places, heads: Sequence[Brain]) -> Regions:
+    """Take a ball around each of these places in MNI space."""
+    if not places:
+        raise ValueError("regions is empty. Give {name: MNI position in m}, an atlas, or None.")
+    rows: dict[Brain, list[np.ndarray]] = {head: [] for head in heads}
+    for name, position in places.items():
+        if np.shape(position) != (3,) or np.asarray(position).dtype.kind not in "fiu":
+            raise TypeError(
+                f"The region {name!r} needs x, y and z in metres, got {position!r:.60}."
+            )
+        for head, own in rows.items():
+            own.append(np.flatnonzero(np.linalg.norm(head.standard - position, axis=1) < RADIUS))
+            if not len(own[-1]):
+                raise ValueError(
+                    f"The region {name!r} at {np.round(position, 4).tolist()} has no source within "
+                    f"{MILLI * RADIUS:.0f} mm. Give a place in the brain, in MNI metres, not mm."
+                )
+    return Regions([str(name) for name in places], rows, is_atlas=False)
+
+
+def of_atlas(atlas: Atlas | None, heads: Sequence[Brain], subjects_dir: Folder) -> Regions:
+    """Lay an atlas on the one anatomy that all share, or else on the template."""
+    first = heads[0].anatomy
+    if all(np.array_equal(head.anatomy.positions, first.positions) for head in heads):
+        shared = Anatomy(heads[0].forward, heads[0].subjects_dir, atlas)
+        if shared.members:
+            same = dict.fromkeys(heads, list(shared.members.values()))
+            return Regions(list(shared.members), same, is_atlas=True, atlas=shared.atlas)
+    template = template_anatomy_forward()
+    anatomy = Anatomy(template, folder_for(template, subjects_dir), atlas)
+    tree = KDTree(anatomy.positions)
+    rows = {}
+    for head in dict.fromkeys(heads):
+        nearest = tree.query(head.standard)[1]
+        back = KDTree(head.standard).query(anatomy.positions)[1]  # So that no region is empty.
+        rows[head] = [
+            np.union1d(np.flatnonzero(np.isin(nearest, own)), back[own])
+            for own in anatomy.members.values()
+        ]
+    return Regions(list(anatomy.members), rows, is_atlas=True, atlas=anatomy.atlas)
+
+
+def own_sources(averages: Averages, heads: list[Head]) -> Places:
+    """Localise the mean of all people and conditions, which no label changes."""
+    n_people = len(heads)
+    if n_people < 2:
+        raise NoSources("One person has no study's sources. Give regions: an atlas, or places.")
+    cap = common_cap(averages.people, heads)
+    means = cap.carried([person.data.mean(axis=0) for person in averages.people])
+    mean = means.mean(axis=0)
+    if np.allclose(means, mean, rtol=1e-9, atol=0):
+        raise NoSources("All people have the same data. Give regions: an atlas, or places.")
+    deviations = (means - mean) / np.sqrt(n_people * (n_people - 1))
+    with mne.use_log_level("warning"):
+        _, stc, posterior = place(cap, mean, deviations, tmin=averages.times[0], contrast=False)
+    table = find_sources(stc, cap.forward, posterior, min_probability=0.5)
+    if not table:
+        raise NoSources(
+            "The mean response of all people has no probable source. Give regions: an atlas such "
+            "as 'aparc', or {name: MNI position in m}."
+        )
+    head = Brain(cap.forward, subjects_dir=None)
+    places: dict[str, np.ndarray] = {}
+    for source in [each for each in table if each.confidence >= SURE] or table:
+        row = np.linalg.norm(head.anatomy.coordinates[1] - source.position, axis=1).argmin()
+        position = head.standard[row]
+        if any(np.linalg.norm(position - other) < APART for other in places.values()):
+            continue
+        name = source.region or "source"
+        if name in places or not source.region:
+            name = f"{len(places) + 1} {name}"
+        places[name] = position
+    return dict(list(places.items())[:MAX_SOURCES])
