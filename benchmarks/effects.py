@@ -26,6 +26,7 @@ from .heads import data_path
 from .tables import print_table
 
 WINDOW = (0.11, 0.15)
+PEAK = (0.2, 0.24)  # s: where the response has one clear map, for the test of its shape
 OFF_THE_SPARSE_CAP = ("FC3", "FCz", "FC4", "CPz", "PO3", "PO4", "PO7", "PO8", "Oz")
 
 
@@ -141,8 +142,8 @@ def nulls(count: int) -> None:
             fit, times = pool.study(null, rng)
             if null.gain == 1:
                 chances.append([fit.test(WINDOW)[0], fit.test(None)[0]])
-            else:
-                chances.append([fit.shape_p(samples_of(times, WINDOW)) or 1])
+            elif (p := fit.shape_p(samples_of(times, PEAK))) is not None:
+                chances.append([p])
         shares = np.mean(np.array(chances) < LEVEL, axis=0)
         rows[name] = dict(zip(("a planned window", "the whole epoch"), shares, strict=False))
     print_table(f"Share of {count} null studies with p < {LEVEL}", rows, digits=3)
@@ -200,7 +201,7 @@ def main() -> None:
     """Run the parts that are asked for."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--studies", type=int, default=400, help="of each kind of null")
+    parser.add_argument("--studies", type=int, default=300, help="of each kind of null")
     arguments = parser.parse_args()
     mne.set_log_level("error")
     for name in arguments.only:

@@ -5,7 +5,7 @@ themselves, so its mean is zero without an effect, however much people differ in
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import islice, product
+from itertools import product
 from math import factorial, prod
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from scipy import ndimage
 LEVEL = 0.05
 N_PERMUTATIONS = 4096  # All that there are for sign flips of up to 13 people.
 SHRINKAGE = 0.3  # Share of white noise in the covariance by which maps are whitened.
-BLOCK = 2**22  # Values that are held at once.
+BLOCK = 2**20  # Values that are held at once.
 TIE = 1e-9  # Rounding must not split statistics that are equal.
 
 
@@ -50,18 +50,31 @@ class Model(NamedTuple):
         return _hollow(_residual_maker(self.nuisance) - full, full)
 
     def rearranged(self, matrix: np.ndarray) -> Iterator[np.ndarray]:
-        """Give a matrix over pairs of people under each rearrangement, the observed one first."""
-        n = len(matrix)
-        rng = np.random.default_rng(0)
-        if self.flips:
-            signs = np.vstack([np.ones(n), rng.choice((1, -1), (N_PERMUTATIONS - 1, n))])
-            if self.n_distinct <= N_PERMUTATIONS:
-                signs = np.array([(1, *rest) for rest in product((1, -1), repeat=n - 1)])
-            return (matrix * np.outer(each, each) for each in signs)
-        orders = self._every_order()
-        if self.n_distinct > N_PERMUTATIONS:
-            orders = iter([np.arange(n), *(rng.permutation(n) for _ in range(N_PERMUTATIONS - 1))])
-        return (matrix[np.ix_(each, each)] for each in orders)
+        """Give a matrix's pairs of people under each rearrangement, the observed one first.
+
+        They come in blocks, shaped (rearrangements, pairs).
+        """
+        first, second = np.triu_indices(len(matrix), 1)
+        ways = self._signs() if self.flips else self._orders()
+        for block in np.array_split(ways, 1 + len(ways) * len(first) // BLOCK):
+            if self.flips:
+                yield matrix[first, second] * block[:, first] * block[:, second]
+            else:
+                yield matrix[block[:, first], block[:, second]]
+
+    def _signs(self) -> np.ndarray:
+        n = len(self.tested)
+        if self.n_distinct <= N_PERMUTATIONS:
+            return np.array([(1, *rest) for rest in product((1, -1), repeat=n - 1)])
+        drawn = np.random.default_rng(0).choice((1, -1), (N_PERMUTATIONS - 1, n))
+        return np.vstack([np.ones(n, int), drawn])
+
+    def _orders(self) -> np.ndarray:
+        if self.n_distinct <= N_PERMUTATIONS:
+            return np.array(list(self._every_order()))
+        orders = np.tile(np.arange(len(self.tested)), (N_PERMUTATIONS, 1))
+        orders[1:] = np.random.default_rng(0).permuted(orders[1:], axis=1)
+        return orders
 
     def _every_order(self) -> Iterator[np.ndarray]:
         kinds = self._kinds()
@@ -107,12 +120,12 @@ def statistics(model: Model, residuals: np.ndarray) -> np.ndarray:
     likeness = _hollow(maps @ maps.swapaxes(1, 2), _residual_maker(model.nuisance))
     pairs = np.triu_indices(len(residuals), 1)
     likeness = likeness[:, pairs[0], pairs[1]].T
-    weights = (each[pairs] for each in model.rearranged(model.pair_weights()))
-    found = []
-    while block := list(islice(weights, max(BLOCK // len(likeness), 1))):
-        stacked = np.array(block)
-        found.append(stacked @ likeness / np.sqrt(stacked**2 @ likeness**2 + 1e-300))
-    return np.vstack(found)
+    return np.vstack(
+        [
+            weights @ likeness / np.sqrt(weights**2 @ likeness**2 + 1e-300)
+            for weights in model.rearranged(model.pair_weights())
+        ]
+    )
 
 
 def p_values(values: np.ndarray) -> np.ndarray:
