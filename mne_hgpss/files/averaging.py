@@ -124,6 +124,9 @@ def baseline_covariance(
         if span is None and not has_baseline(inst):
             return None
         start, stop = _within(inst, span) if span else (None, min(0, inst.times[-1]))
+        own = inst.baseline if span is None else None
+        if own and own[1] < stop and between(inst.times, own).sum() >= MIN_BASELINE_SAMPLES:
+            start, stop = _within(inst, (max(own[0], inst.times[0]), own[1]))  # As before a press.
         return mne.compute_covariance(inst, tmin=start, tmax=stop)
     if span is None:  # The solver allows for what so short a time cannot show.
         return None

@@ -14,6 +14,7 @@ from .artefacts.dropouts import Dropouts, screen_dropouts
 from .artefacts.eyes import eye_channels
 from .artefacts.rejection import LIMITS
 from .averaging import trial_span, whole_trials, window_of
+from .locked import check_band
 from .segments import Instance, Selection
 from .settings import SENSORS, Options, RecordingError
 from .stretches import Span, stretches
@@ -44,6 +45,9 @@ def clean(
         _check_samples(inst)
     if not isinstance(insts[0], mne.Evoked):
         _cut_dropouts(chosen, insts, settings, notes)
+    for inst, samples in chosen:
+        if samples is not None and settings.band is None:
+            check_band(inst, samples, settings, DEFAULT_BAND[1], notes)
     for inst in insts:
         _filter_band(inst, settings, notes)
         if (eog := eyes[id(inst)]) is not None:

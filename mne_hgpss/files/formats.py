@@ -21,6 +21,7 @@ from .vendors.curry import read_curry
 from .vendors.edf import read_edf, read_gdf
 from .vendors.eeglab import read_eeglab
 from .vendors.egi import read_mff, read_simple_binary
+from .vendors.erplab import read_erplab
 from .vendors.fieldtrip import read_fieldtrip
 from .vendors.fif import DATA_READERS, fif_blocks, read_fif
 from .vendors.integrity import check_present
@@ -44,6 +45,7 @@ READERS: dict[str, Reader] = {  # Any other ending is left to mne.io.read_raw.
     ".cnt": read_cnt,
     ".data": _plain(mne.io.read_raw_nicolet, ch_type="eeg"),
     ".ds": read_ctf,
+    ".erp": read_erplab,
     ".gdf": read_gdf,
     ".lay": read_persyst,
     ".mat": read_fieldtrip,

@@ -22,6 +22,7 @@ from .bids.sidecars import apply_sidecars, find_electrodes, is_bids
 from .cleaning import clean
 from .events import SAME_TRIALS, select_all
 from .formats import main_file, read_covariance, read_data, read_forward
+from .locked import check_baseline
 from .segments import Data, Instance, Listed, Selection
 from .settings import Options, RecordingError
 
@@ -197,6 +198,7 @@ def good_trials(
             inside[abs(inst.times - window[0]).argmin()] = True  # It may lie between two samples.
             parts = averaging.between(inst.times, settings.baseline), inside
         reject_artefacts(inst, settings.reject, notes, parts)
+        check_baseline(inst, notes)
     elif settings.reject:
         notes.append("--reject was ignored, as the file holds no single trials.")
     return inst

@@ -13,9 +13,10 @@ from ..ep.options import EPOptions
 from ..ep.prior import Prior
 from ..results.inverse_operator import inverse_operator
 from ..sensors.channels import check_types, common_channels
+from ..sensors.intruders import check_outliers
 from ..sensors.recording import Recording
-from ..sensors.screening import check_samples, survey
-from ..sensors.trials import Trials, deviations_of
+from ..sensors.screening import check_samples
+from ..sensors.trials import Trials
 from ..solver.choices import Choices
 from .docstrings import shared_doc
 from .joint import fit_jointly
@@ -148,6 +149,7 @@ def _raw_covariance(
             f"The Raw has {count + pieces} good samples from tmin to tmax, too few for a "
             f"covariance of {len(names)} channels. Widen the span, or learn from Epochs."
         )
+    check_outliers(recording, names, span)
     return mne.Covariance(total / count, names, [], recording.info["projs"], count)
 
 
@@ -161,9 +163,10 @@ def _from_trials(
 ) -> InverseOperator:
     info = recording.info
     names = operator._usable(info)
-    found = survey(recording, names, None)
-    deviations = None if trials is None else deviations_of(recording, trials, names)
-    model = operator._model(info, operator._checked(info, names, found, recording, deviations))
+    sensors, deviations = operator._inspected(recording, names, trials)
+    if recording.is_epochs:
+        check_outliers(recording, sensors.names, span)
+    model = operator._model_of(sensors, recording.sfreq)
     job = Job(model, operator._output(None, False, False), "offline", recording.first_time, True)
     fitted, run = fit_jointly(job, recording, deviations, span)
     warn_of(run, model.schedule.max_iter, set())

@@ -24,7 +24,9 @@ from ..sensors.channels import (
     some,
     types_of,
 )
+from ..sensors.claims import check_level, lost_directions
 from ..sensors.far_fields import sensor_geometry
+from ..sensors.intruders import check_average
 from ..sensors.noise import estimate_noise, trial_noise
 from ..sensors.recording import Recording
 from ..sensors.screening import Survey, check_offsets, check_units, flat_channels, survey
@@ -42,6 +44,7 @@ from .migration import operator_state
 from .running import check_request, run_recording
 from .stream import Stream
 
+RANK_TRIALS = 8  # that are enough to show which directions the data lack
 KEPT = ("info", "names", "noise_cov", "grade", "gain", "geometry", "graph")  # pickled as they are
 
 
@@ -67,7 +70,8 @@ class Operator(Stored):
         self._noise_cov = None if noise_cov is None else noise_cov.copy()
         self._grade = forward["info"].compensation_grade
         self._geometry = sensor_geometry(forward["info"], names)
-        self._last: tuple[tuple, Model] | None = None
+        self._last_sensors: tuple[tuple, Sensors] | None = None
+        self._last_model: Model | None = None
         with own_threads() as mapper:
             rows = positions_of(names, forward["sol"]["row_names"])
             steps = (
@@ -98,7 +102,7 @@ class Operator(Stored):
         for name in KEPT:
             setattr(self, f"_{name}", state[name])
         self._sources, self._choices = Sources(**state["sources"]), Choices(**state["choices"])
-        self._last = None
+        self._last_sensors = self._last_model = None
 
     @mne.verbose
     @shared_doc
@@ -144,13 +148,9 @@ class Operator(Stored):
         if recording.many or not return_generator:
             held = 1 if return_generator else recording.n_trials
             output.check_size(len(names), held * recording.n_times)
-        # Online, nothing may be read from the future, not even that a channel is dead.
-        horizon = start_samples(self._choices, recording.sfreq) if mode == "online" else None
-        found = survey(recording, names, horizon)
-        deviations = None if trials is None else deviations_of(recording, trials, names)
-        checked = self._checked(recording.info, names, found, recording, deviations)
+        sensors, deviations = self._inspected(recording, names, trials, online=mode == "online")
         return run_recording(
-            self._model(recording.info, checked),
+            self._model_of(sensors, recording.sfreq),
             output,
             recording,
             mode=mode,
@@ -204,6 +204,33 @@ class Operator(Stored):
         check_head_position(info, self._info, names, "the operator")
         return names
 
+    def _inspected(
+        self, recording: Recording, names: list[str], trials: Any, *, online: bool = False
+    ) -> tuple[Sensors, list[Deviations] | None]:
+        """Check the data against the other inputs, and give their whitener and their trials.
+
+        Averages whose baseline belies their ``nave`` get another in ``recording``.
+        """
+        info = recording.info
+        # Online, nothing may be read from the future, not even that a channel is dead.
+        horizon = start_samples(self._choices, recording.sfreq) if online else None
+        found = survey(recording, names, horizon)
+        deviations = None if trials is None else deviations_of(recording, trials, names)
+        given = self._noise_cov
+        alive = self._checked(info, names, found, recording, deviations)
+        lost = []
+        if given is not None and self._choices.rank is None and not online:
+            sample = found.sample[positions_of(alive, names)]
+            if deviations is not None:  # A filtered average may have too few samples to tell.
+                sample = np.hstack([sample, *deviations[0].picked(alive)[:RANK_TRIALS]])
+            lost = lost_directions(sample, info, alive, given)
+        sensors = self._sensors(info, alive, lost)
+        if not (online or recording.is_raw or recording.is_epochs):
+            if given is not None and deviations is None:
+                recording.naves = check_level(recording, sensors, self._rows(alive))
+            check_average(recording, sensors, baseline_is_noise=sensors.guessed and not deviations)
+        return sensors, deviations
+
     def _screened(
         self, info: mne.Info, names: list[str], found: Survey, recording: Recording | None = None
     ) -> Model:
@@ -246,24 +273,34 @@ class Operator(Stored):
     def _rows(self, names: list[str]) -> np.ndarray:
         return self._gain if names == self._names else self._gain[positions_of(names, self._names)]
 
-    def _model(self, info: mne.Info, names: list[str]) -> Model:
-        """Give the model for these channels, anew only if something that it rests on differs."""
+    def _sensors(
+        self, info: mne.Info, names: list[str], lost: Sequence[mne.Projection] = ()
+    ) -> Sensors:
+        """Give the whitener of these channels, anew only if something that it rests on differs."""
         projs = [
             (proj["active"], list(proj["data"]["col_names"]), proj["data"]["data"].tobytes())
-            for proj in info["projs"]
+            for proj in (*info["projs"], *lost)
         ]
-        key, last = (
-            (names, info["sfreq"], info["lowpass"], projs, bool(info["custom_ref_applied"])),
-            self._last,
-        )
+        key = names, info["sfreq"], info["lowpass"], projs, bool(info["custom_ref_applied"])
+        last = self._last_sensors
         if last is None or last[0] != key:
-            with own_threads() as mapper:
+            with own_threads(parallel=False):
                 sensors = make_sensors(
-                    info, names, self._noise_cov, self._choices.rank, self._rows(names)
+                    info, names, self._noise_cov, self._choices.rank, self._rows(names), lost=lost
                 )
-                model = self._model_for(sensors, info["sfreq"], mapper)
-            self._last = last = key, model
+            last = self._last_sensors = key, sensors
         return last[1]
+
+    def _model(self, info: mne.Info, names: list[str]) -> Model:
+        return self._model_of(self._sensors(info, names), info["sfreq"])
+
+    def _model_of(self, sensors: Sensors, sfreq: float) -> Model:
+        """Give the model over these sensors, and keep it for the next call."""
+        model = self._last_model
+        if model is None or model.sensors is not sensors:
+            with own_threads() as mapper:
+                model = self._last_model = self._model_for(sensors, sfreq, mapper)
+        return model
 
     def _model_for(self, sensors: Sensors, sfreq: float, mapper: Callable) -> Model:
         geometry = self._geometry[positions_of(sensors.names, self._names)]

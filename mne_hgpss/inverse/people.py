@@ -12,15 +12,14 @@ from mne.utils import warn
 
 from ..results.posterior import Posterior
 from ..sensors.recording import Recording
-from ..sensors.screening import survey
-from ..sensors.trials import Deviations, deviations_of
-from ..sensors.whitening import Sensors, make_sensors
+from ..sensors.trials import Deviations
+from ..sensors.whitening import Sensors
 from ..solver.choices import Choices
 from ..solver.diagnostics import Diagnostics
 from ..solver.threads import own_threads
 from .joint import run_jointly
 from .operator import Operator
-from .roster import MismatchedConditions, condition_orders, own_words
+from .roster import MismatchedConditions, condition_orders
 from .stretch import Job, run_whole
 
 
@@ -86,7 +85,7 @@ def read_people(evokeds: Sequence, trials: Sequence) -> list[tuple[Recording, An
     recordings = check_alike(evokeds, labels)
     comments = [[item.comment or "" for item in own.items] for own in recordings]
     try:
-        orders = condition_orders(own_words(comments)[0], labels)
+        orders = condition_orders(comments, labels)
     except MismatchedConditions as error:
         warn(f"{error} They were taken in the order given.")
         return list(zip(recordings, trials, strict=True))
@@ -133,13 +132,7 @@ class Person:
         """Check the inputs against each other, and every sample."""
         operator = Operator(recording.info, forward, noise_cov, choices)
         names = operator._usable(recording.info)
-        found = survey(recording, names, None)
-        deviations = None if trials is None else deviations_of(recording, trials, names)
-        names = operator._checked(recording.info, names, found, recording, deviations)
-        with own_threads(parallel=False):
-            sensors = make_sensors(
-                recording.info, names, operator._noise_cov, choices.rank, operator._rows(names)
-            )
+        sensors, deviations = operator._inspected(recording, names, trials)
         return cls(operator, recording, sensors, deviations)
 
     def fit(self, lift: np.ndarray | None) -> PersonFit:

@@ -6,6 +6,7 @@ from itertools import combinations
 
 import mne
 import numpy as np
+from mne.utils import logger, warn
 
 from ..sensors.channels import ELECTRODES, MEG, some
 
@@ -39,11 +40,13 @@ def own_words(comments: Sequence[Sequence[str]]) -> tuple[list[list[str]], list[
     return conditions, names
 
 
-def condition_orders(conditions: Sequence[Sequence[str]], people: Sequence[str]) -> list[list[int]]:
-    """Give the order in which each person's conditions match the first person's, by their names.
+def condition_orders(comments: Sequence[Sequence[str]], people: Sequence[str]) -> list[list[int]]:
+    """Give the order in which each person's conditions match the first person's.
 
-    Without names that tell them apart, conditions are taken in the order given.
+    Comments decide it if they are just the conditions' names. Longer ones, such as "s01/Faces",
+    are only a hint: the order given stands, with a warning if they disagree with it.
     """
+    conditions, personal = own_words(comments)
     keys = [list(own) for own in conditions]
     if all(len({name.casefold() for name in own}) == len(set(own)) for own in conditions):
         keys = [[name.casefold() for name in own] for own in conditions]
@@ -60,6 +63,15 @@ def condition_orders(conditions: Sequence[Sequence[str]], people: Sequence[str])
                 f"{some(list(conditions[person]))}, and {people[named[0]]} has "
                 f"{some(list(conditions[named[0]]))}. Give everybody's averages the same comments."
             )
+    others = [name for name, order in zip(people, orders, strict=True) if order != in_order]
+    if others and personal:
+        warn(
+            f"The comments suggest that the conditions of {some(others)} are in another order than "
+            f"those of {people[named[0]]}. They were taken in the order given: check it."
+        )
+        return [in_order] * len(keys)
+    if others:
+        logger.info(f"The conditions of {some(others)} were put in order by their comments.")
     return orders
 
 

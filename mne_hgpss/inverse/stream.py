@@ -9,7 +9,7 @@ import numpy as np
 from .._checks import NON_NEGATIVE, check_number
 from ..results.estimates import Output, Piece
 from ..sensors.channels import positions_of
-from ..sensors.screening import Survey, check_samples
+from ..sensors.screening import LARGEST, Survey, check_samples
 from ..solver.model import Model
 from ..solver.threads import own_threads
 from .running import interruptible, warn_of
@@ -87,7 +87,9 @@ class Stream:
         """
         data, model = self._as_array(data), self._model
         first = self._tmin + self._received / model.sfreq
-        check_samples(self._picked(data), model.sensors.names, first, model.sfreq)
+        noise = 1 / (abs(model.sensors.whitener).max(axis=0)[:, None] + 1e-300)
+        largest = np.minimum(LARGEST * noise, LARGEST)
+        check_samples(self._picked(data), model.sensors.names, first, model.sfreq, largest=largest)
         if data.shape[1] > model.hop:
             self._output.check_size(0, data.shape[1])
         self._received += data.shape[1]

@@ -30,6 +30,7 @@ class Piece:
     diagnostics: Diagnostics | None = None
     sightings: list[dict[str, Any]] = field(default_factory=list)  # with their samples
     outside: list[dict[str, Any]] = field(default_factory=list)  # likewise
+    loudest: float = 0.0  # the highest power of its whitened data
     squares: np.ndarray = field(default_factory=lambda: np.zeros(2))  # of residual, and of data
 
     def __len__(self) -> int:
@@ -113,6 +114,7 @@ class Output:
             arrays |= {"probability": probability, "std": self.sources.orient_std(std)}
             piece.sightings = fitted.detections(offset + start, data.shape[1])
             piece.outside = fitted.outside(white, offset + start)
+            piece.loudest = float((white**2).sum(axis=0).max())
         if (self.posterior and self.scored) or self.residual:
             flat = components.reshape(-1, data.shape[1])
             prediction = model.sensors.projector @ (model.gain.reshape(len(data), -1) @ flat)
@@ -141,6 +143,7 @@ class Output:
             for name, array in piece.arrays.items():
                 whole.arrays[name][..., span] = array
             whole.squares += piece.squares
+            whole.loudest = max(whole.loudest, piece.loudest)
             whole.sightings += [
                 each | {"first": each["first"] + span.start} for each in piece.sightings
             ]
@@ -178,7 +181,10 @@ class Output:
             None if model.ep_only else tuple(timed(**each) for each in piece.sightings),
             unexplained=float(min(run.unexplained, 1)),
             outside=gather(
-                each | {"peak_time": tmin + (piece.start + each["peak_time"]) / model.sfreq}
-                for each in piece.outside
+                (
+                    each | {"peak_time": tmin + (piece.start + each["peak_time"]) / model.sfreq}
+                    for each in piece.outside
+                ),
+                piece.loudest,
             ),
         )

@@ -1,7 +1,6 @@
 """A group's fields in HDF5. Its maps are smooth in time, so they are kept as a few courses each."""
 
 import os
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ import mne
 import numpy as np
 
 from .._notes import Note
+from .._temporary import temporary_folder
 from .hdf5 import read_tree, write_tree
 from .posterior import Posterior
 from .posterior_file import pack_map, pack_posterior, unpack_map, unpack_posterior
@@ -21,7 +21,7 @@ STEP = 4e-5  # Of a map's peak. Rounding to it leaves errors of 1e-5, and under 
 
 def write_group_fields(fname: str | os.PathLike, fields: dict[str, Any], overwrite: bool) -> None:
     """Write those of a Group, or of a Study."""
-    with tempfile.TemporaryDirectory() as scratch, mne.use_log_level("error"):
+    with temporary_folder() as scratch, mne.use_log_level("error"):
         codec = _Codec(Path(scratch))
         tree = {name: codec.pack(value) for name, value in fields.items()}
     write_tree(fname, TITLE, tree | {"format": FORMAT}, overwrite)
@@ -29,7 +29,7 @@ def write_group_fields(fname: str | os.PathLike, fields: dict[str, Any], overwri
 
 def read_group_fields(fname: str | os.PathLike) -> dict[str, Any]:
     """Read what ``write_group_fields`` wrote."""
-    with tempfile.TemporaryDirectory() as scratch, mne.use_log_level("error"):
+    with temporary_folder() as scratch, mne.use_log_level("error"):
         codec = _Codec(Path(scratch))
 
         def unpack(tree: dict[str, Any]) -> dict[str, Any]:

@@ -19,6 +19,7 @@ Result = TypeVar("Result")
 
 USER_BLOCK = 512  # bytes
 MARK = b"mne-hgpss sha256 "
+IN_USE = 20  # The byte of the superblock that HDF5 sets while a program has the file open.
 SIGNATURE = b"\x89HDF"  # How a file without a user block begins.
 ARRAYS, ARRAY = (
     "arrays",
@@ -104,7 +105,9 @@ def read_tree(
 
 
 def _user_block(contents: memoryview) -> bytes:
-    return (MARK + hashlib.sha256(contents).hexdigest().encode()).ljust(USER_BLOCK, b"\0")
+    checksum = hashlib.sha256(contents[:IN_USE])
+    checksum.update(contents[IN_USE + 1 :])
+    return (MARK + checksum.hexdigest().encode()).ljust(USER_BLOCK, b"\0")
 
 
 def _check_target(path: Path, overwrite: bool) -> None:

@@ -1,7 +1,8 @@
 """What the fit found that is not cortex, and what to do about it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from math import nan
 
 from .._stored import Stored
 from .units import milliseconds
@@ -15,8 +16,8 @@ ADVICE = {
     "cerebellum's, contributes to the signal{when} (confidence {confidence:.2f}). It is left out "
     "of the estimate. To localise it, use a volume or mixed source space.",
     "electrode": "Channel {name} has a signal that its neighbours lack{when} (confidence "
-    "{confidence:.2f}), as from a loose contact. That part is left out of the estimate. Inspect "
-    "the channel, and mark it as bad.",
+    "{confidence:.2f}), as from a loose contact or a source just below it. That part is left out "
+    "of the estimate. Inspect its trials, and if the contact is loose, mark it as bad.",
 }
 
 
@@ -34,21 +35,33 @@ class OutsideSource(Stored):
         The posterior probability that it is present, in the frame where that is highest.
     peak_time : float
         When it is largest, in seconds. For power, the index of the frequency.
+    share : float
+        Its power then, over the highest power of the whitened data. NaN for power.
     """
 
     kind: str
     name: str | None
     confidence: float
     peak_time: float
+    share: float = field(default=nan, compare=False)
 
 
-def gather(frames: Iterable[dict]) -> tuple[OutsideSource, ...]:
-    """Give one record for each thing that any frame has seen, the largest first."""
+def gather(frames: Iterable[dict], loudest: float = nan) -> tuple[OutsideSource, ...]:
+    """Give one record for each thing that any frame has seen, the largest first.
+
+    ``loudest`` is the highest power of the whitened data.
+    """
     found: dict[tuple, list[dict]] = {}
     for each in sorted(frames, key=lambda each: -each["size"]):
         found.setdefault((each["kind"], each["channel"]), []).append(each)
     records = (
-        OutsideSource(kind, name, max(each["confidence"] for each in own), own[0]["peak_time"])
+        OutsideSource(
+            kind=kind,
+            name=name,
+            confidence=max(each["confidence"] for each in own),
+            peak_time=own[0]["peak_time"],
+            share=own[0]["size"] ** 2 / (loudest or nan),
+        )
         for (kind, name), own in found.items()
     )
     return tuple(each for each in records if each.confidence >= LISTED)

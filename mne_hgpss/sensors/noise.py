@@ -17,11 +17,12 @@ SHRUNK = 10**6  # samples that a shrunk estimate counts as, so that it is not sh
 MIN_NOISE = 1e-3  # of the data's variance, so that noise-free data still get a covariance
 
 
-def _scatter(recording: Recording, names: list[str], stop: int | None) -> tuple[np.ndarray, int]:
-    """Give the single-trial covariance of the samples before ``stop``, and their number."""
-    total, count = np.zeros((len(names), len(names))), 0
+def _scatter(recording: Recording, names: list[str], span: slice) -> tuple[np.ndarray, int]:
+    """Give the single-trial covariance of these samples, and their number."""
+    total = np.zeros((len(names), len(names)))
+    count = 0
     for trial in range(recording.n_trials):
-        for _, data in recording.chunks(trial, names, slice(stop)):
+        for _, data in recording.chunks(trial, names, span):
             if data.shape[1] > 1:
                 data = data - data.mean(axis=1, keepdims=True)
             total += recording.naves[trial] * data @ data.T
@@ -29,13 +30,14 @@ def _scatter(recording: Recording, names: list[str], stop: int | None) -> tuple[
     return total / max(count, 1), count
 
 
-def _independence(recording: Recording, names: list[str], stop: int, mixing: np.ndarray) -> float:
+def _independence(recording: Recording, names: list[str], span: slice, mixing: np.ndarray) -> float:
     """Give the share of the baseline's samples that are independent, by Bartlett's formula."""
-    lagged = np.zeros(stop)
+    length = span.stop - span.start
+    lagged = np.zeros(length)
     for trial in range(recording.n_trials):
-        data = mixing @ recording.read(trial, names, 0, stop)
-        spectrum = abs(rfft(data - data.mean(axis=1, keepdims=True), 2 * stop)) ** 2
-        lagged += irfft(spectrum.sum(axis=0))[:stop]
+        data = mixing @ recording.read(trial, names, span.start, span.stop)
+        spectrum = abs(rfft(data - data.mean(axis=1, keepdims=True), 2 * length)) ** 2
+        lagged += irfft(spectrum.sum(axis=0))[:length]
     return 1 / (2 * np.sum((lagged / lagged[0]) ** 2) - 1) if lagged[0] > 0 else 1.0
 
 
@@ -53,11 +55,26 @@ def _white_level(matrix: np.ndarray, types: np.ndarray, has_signal: bool) -> np.
     return np.where(white > 0, white, 1.0)  # for data that are all zero, any level serves
 
 
-def _baseline_samples(recording: Recording) -> int:
-    """Count a trial's samples before time zero, or none if they cannot serve as a baseline."""
-    count = int(np.ceil(-recording.tmin * recording.sfreq - 1e-6))
-    usable = 1 < count < recording.n_times and count * recording.n_trials >= MIN_BASELINE
-    return count if usable else 0
+def baseline_of(recording: Recording) -> slice:
+    """Give a trial's quiet samples, or none if there are too few.
+
+    They are those before time zero, unless the data's own baseline ends earlier, as it does when
+    the event is a key press.
+    """
+    stop = int(np.ceil(-recording.tmin * recording.sfreq - 1e-6))
+    spans = [slice(0, stop)]
+    if own := getattr(recording.items[0], "baseline", None):
+        first, last = (round((time - recording.tmin) * recording.sfreq) for time in own)
+        spans = [slice(max(first, 0), last + 1)] * (last + 2 < stop) + spans
+    for span in spans:
+        count = span.stop - span.start
+        if (
+            count > 1
+            and span.stop < recording.n_times
+            and count * recording.n_trials >= MIN_BASELINE
+        ):
+            return span
+    return slice(0, 0)
 
 
 def estimate_noise(
@@ -67,12 +84,13 @@ def estimate_noise(
 
     ``gain`` (channels, sources, components) says what ongoing activity looks like.
     """
-    types, stop = types_of(names, recording.info), _baseline_samples(recording)
-    matrix, count = _scatter(recording, names, stop) if stop else (np.zeros(0), 0)
+    types = types_of(names, recording.info)
+    span = baseline_of(recording)
+    matrix, count = _scatter(recording, names, span) if span.stop else (np.zeros(0), 0)
     if matrix.any():
         levels = _white_level(matrix, types, False)
         mixing = make_projector(names, types, [], average=True) / np.sqrt(levels)
-        independent = count * _independence(recording, names, stop, mixing)
+        independent = count * _independence(recording, names, span, mixing)
         share = shrinkage(len(names), independent)
         matrix = (1 - share) * matrix + share * ongoing_activity(levels, types, gain)
         # One short baseline, less its mean, misses about half of the noise: the slow half.
@@ -83,7 +101,7 @@ def estimate_noise(
             "towards ongoing brain activity."
         )
     else:
-        matrix = _white_level(_scatter(recording, names, None)[0], types, True)
+        matrix = _white_level(_scatter(recording, names, slice(None))[0], types, True)
     return mne.Covariance(matrix, list(names), [], [], SHRUNK, method=GUESSED, verbose="error")
 
 
@@ -91,10 +109,12 @@ def trial_noise(
     recording: Recording, deviations: list[Deviations], names: list[str]
 ) -> mne.Covariance:
     """Give the covariance of the trials about their averages: before time zero, or else always."""
-    stop = _baseline_samples(recording) or recording.n_times
+    span = baseline_of(recording)
+    span = span if span.stop else slice(0, recording.n_times)
+    length = span.stop - span.start
     total, nfree = np.zeros((len(names), len(names))), 0
     for nave, own in zip(recording.naves, deviations, strict=True):
-        samples = np.hstack(list(own.picked(names)[:, :, :stop])).astype(float)
-        total += nave * samples @ samples.T / stop
-        nfree += (len(own.draws) - 1) * stop
+        samples = np.hstack(list(own.picked(names)[:, :, span])).astype(float)
+        total += nave * samples @ samples.T / length
+        nfree += (len(own.draws) - 1) * length
     return mne.Covariance(total / len(deviations), list(names), [], [], nfree, verbose="error")

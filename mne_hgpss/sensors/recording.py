@@ -114,10 +114,10 @@ class Recording:
             if notes.orig_time is None:  # then MNE counts onsets from the first sample
                 notes.onset -= raw.first_time
             return raw.set_annotations(notes, emit_warning=False)
-        tmin, comment = self.tmin + start / self.sfreq, getattr(item, "comment", "")
-        residual = mne.EvokedArray(
-            data, item.info, tmin, comment, self.naves[trial], verbose="error"
-        )
+        tmin = self.tmin + start / self.sfreq
+        comment = getattr(item, "comment", "")
+        nave = getattr(item, "nave", 1)  # as it was given, whatever its baseline has shown
+        residual = mne.EvokedArray(data, item.info, tmin, comment, nave, verbose="error")
         return residual.shift_time(tmin, relative=False)  # the constructor rounds it to a sample
 
     def joined(self, residuals: list[mne.Evoked]) -> Any:

@@ -14,21 +14,30 @@ WRONG_UNITS = 3e4  # times the noise; no response is so strong, and a wrong pref
 OFFSET_TO_NOISE = 50.0  # few responses reach it on most channels; an amplifier's offsets do
 OFFSET_TO_SWING = 10.0  # and a response is not this much steadier than it is large
 MIN_STEADY = 20  # samples; over fewer, the peak of a response is steady too
+LARGEST = 1e15  # beyond any unit, and near where squares leave single precision
 KEPT_SAMPLES = 2000  # enough to judge the reference and the units by
 
 
 def check_samples(
-    data: np.ndarray, names: list[str], first: float, sfreq: float, where: str = ""
+    data: np.ndarray,
+    names: list[str],
+    first: float,
+    sfreq: float,
+    where: str = "",
+    *,
+    largest: float | np.ndarray = LARGEST,
 ) -> None:
-    """Refuse complex or non-finite (channels, times), whose first sample is at ``first`` s."""
+    """Refuse complex, huge or non-finite (channels, times), which begin at ``first`` s."""
     if np.iscomplexobj(data):
         raise ValueError(
             "Complex data are not supported. Localise the real signal, and take the Hilbert or "
             "Fourier transform of the estimate."
         )
-    if not np.isfinite(data).all():
-        sample, channel = np.argwhere(~np.isfinite(data.T))[0]
-        what = "NaN" if np.isnan(data[channel, sample]) else "infinity"
+    usable = abs(data) < largest
+    if not usable.all():
+        sample, channel = np.argwhere(~usable.T)[0]
+        value = data[channel, sample]
+        what = "NaN" if np.isnan(value) else "infinity" if np.isinf(value) else f"{value:.0e}"
         raise ValueError(
             f"Channel {names[channel]!r} holds {what} at {first + sample / sfreq:.3f} s{where}. "
             "Mark the channel bad in info['bads'], or leave that stretch out."

@@ -1,5 +1,6 @@
 """One linear map that references, projects and whitens data and leadfield alike."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -163,10 +164,16 @@ def make_sensors(
     noise_cov: mne.Covariance,
     rank: Any,
     gain: np.ndarray | None = None,
+    *,
+    lost: Sequence[mne.Projection] = (),
 ) -> Sensors:
-    """Build a single trial's whitener. ``gain`` says what ongoing activity looks like."""
+    """Build a single trial's whitener.
+
+    ``gain`` says what ongoing activity looks like, and ``lost`` which directions the data lack.
+    """
     types, given = types_of(names, info), covariance_matrix(noise_cov, names)
-    projector = make_projector(names, types, [*info["projs"], *noise_cov["projs"]], average=True)
+    projs = [*info["projs"], *noise_cov["projs"], *lost]
+    projector = make_projector(names, types, projs, average=True)
     projected = projector @ given @ projector
     scales = _scales(types, given, projected)
     projected /= np.outer(scales, scales)
@@ -198,7 +205,7 @@ def make_sensors(
     independence = min(info["lowpass"] / info["sfreq"], 0.5)
     noise, target = (basis.T @ each @ basis for each in (projected, target))
     root, nfree = _inverse_root(noise, target, nfree, independence)
-    active = [proj for proj in info["projs"] if proj["active"]]
+    active = [*(proj for proj in info["projs"] if proj["active"]), *lost]
     applied = make_projector(names, types, active, average=bool(info["custom_ref_applied"]))
     whitener = root @ basis.T / scales @ projector
     loudness = np.ones(len(names))

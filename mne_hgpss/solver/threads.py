@@ -3,12 +3,16 @@
 NumPy and SciPy each load an OpenBLAS, and alternating between two multi-threaded pools on small
 matrices is slower than one thread. One BLAS thread also makes results the same on any machine
 setting.
+
+OpenBLAS has one limit for the process, and threadpoolctl lets only the thread that set it take it
+back. MKL has one for each thread. So every thread lowers the limits that it finds raised, and
+restores those itself. Apple's Accelerate has none that threadpoolctl can reach, and is left alone.
 """
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
@@ -17,9 +21,7 @@ from threadpoolctl import ThreadpoolController
 MAX_THREADS = 4  # beyond this, Python's lock is the limit
 
 _lock = threading.Lock()
-_holders = 0
-_allowed = 1
-_limiter: Any = None
+_local = threading.local()  # ``allowed``: the threads that BLAS had before this thread held it
 
 
 @cache
@@ -27,22 +29,32 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
+def _lowered() -> AbstractContextManager:
+    raised = [library.filepath for library in _blas().lib_controllers if library.num_threads > 1]
+    return _blas().select(filepath=raised).limit(limits=1) if raised else nullcontext()
+
+
 @contextmanager
 def own_threads(parallel: bool = True) -> Iterator[Callable]:
     """Hold BLAS to one thread, and give a ``map`` over as many threads as it was allowed."""
-    global _holders, _allowed, _limiter
-    with _lock:  # counted, because calls from several threads may end in any order
-        if not _holders:
-            _allowed = min((pool["num_threads"] for pool in _blas().info()), default=1)
-            _limiter = _blas().limit(limits=1)
-        _holders += 1
-    pool = ThreadPoolExecutor(min(_allowed, MAX_THREADS)) if parallel and _allowed > 1 else None
-    try:
-        yield map if pool is None else pool.map
-    finally:
-        if pool is not None:
-            pool.shutdown(cancel_futures=True)
-        with _lock:
-            _holders -= 1
-            if not _holders:
-                _limiter.restore_original_limits()
+    with ExitStack() as stack:
+        if not hasattr(_local, "allowed"):
+            with _lock:
+                counts = [library.num_threads for library in _blas().lib_controllers]
+                stack.enter_context(_lowered())
+            _local.allowed = min(counts, default=1)
+            stack.callback(delattr, _local, "allowed")
+        if not parallel or _local.allowed == 1:
+            yield map
+            return
+        pool = ThreadPoolExecutor(min(_local.allowed, MAX_THREADS))
+        stack.callback(pool.shutdown, cancel_futures=True)
+
+        def mapper(function: Callable, *iterables: Iterable) -> Iterator:
+            def held(*arguments: Any) -> Any:
+                with own_threads(parallel=False):
+                    return function(*arguments)
+
+            return pool.map(held, *iterables)
+
+        yield mapper

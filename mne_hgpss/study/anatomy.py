@@ -1,12 +1,12 @@
 """Where people with different heads meet: fsaverage."""
 
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 import mne
 
+from .._temporary import temporary_folder
 from ..files.settings import RecordingError
 from ..results.anatomy import Folder
 from ..template.subject import N_VERTICES, SUBJECT, template_subjects_dir
@@ -35,7 +35,7 @@ def with_fsaverage(forwards: Sequence[mne.Forward], given: Folder) -> Iterator[P
     elif folder is None:
         yield None
     else:
-        with tempfile.TemporaryDirectory() as scratch:
+        with temporary_folder() as scratch:
             try:
                 for name, home in (
                     dict.fromkeys(own, folder) | {SUBJECT: template_subjects_dir()}

@@ -2,7 +2,6 @@
 
 import re
 import sys
-import tempfile
 from contextlib import ExitStack, nullcontext, redirect_stderr
 from dataclasses import asdict, fields
 from functools import partial
@@ -13,6 +12,7 @@ import mne
 
 from .._checks import check_number
 from .._notes import as_notes, caution, is_warning, prefixed
+from .._temporary import temporary_folder
 from ..files.settings import Options, RecordingError
 from ..inverse.group import Group, Study, fit_group
 from ..inverse.running import JOBS, interruptible
@@ -71,7 +71,7 @@ def run_study(
     files = {name: checksums(scope, own) if out else {} for name, own in recordings.items()}
     with ExitStack() as stack:
         # Averages always go through their files, so that every way to a result gives the same.
-        folder = out or Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        folder = out or Path(stack.enter_context(temporary_folder()))
         store = Store(folder, _recorded(given), files, plan.recorded(scope.root))
         if store.finished(OUTPUTS):
             say(f"This study is complete, and nothing was changed. See {folder / REPORT}.")

@@ -1,7 +1,6 @@
 """Read electrode positions from a file."""
 
 import os
-import tempfile
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +10,7 @@ import mne
 import numpy as np
 
 from .._sidecars import decode, entities, merged_fields
+from .._temporary import temporary_folder
 from .montage_tables import TABLE_SUFFIXES, NoPositions, parse_table
 from .names import fiducial_names
 
@@ -91,7 +91,7 @@ def _with_coordsystem(
 
 
 def _read_with_mne(path: Path, suffix: str) -> mne.channels.DigMontage:
-    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
+    with temporary_folder() as scratch, warnings.catch_warnings():
         warnings.filterwarnings("error", "Duplicate channel")
         warnings.filterwarnings("ignore", ".*naming conventions")
         copy = Path(scratch) / f"montage{suffix}"

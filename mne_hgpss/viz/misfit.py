@@ -6,20 +6,24 @@ from itertools import compress
 import mne
 import numpy as np
 from scipy.linalg import orth
+from scipy.ndimage import uniform_filter1d
 
 from ..results.outside import OutsideSource
 from ..sensors.channels import ELECTRODES, MEG, positions_of
 from ..sensors.noise import MIN_BASELINE, estimate_noise
 from ..sensors.recording import Recording
-from ..sensors.whitening import make_sensors
+from ..sensors.whitening import make_projector, make_sensors
 from ..solver.diagnostics import CAUSES
 from ..sources.space import Sources
 
 WINDOW = 0.1  # s. A response lasts about this long, so a missed one is not averaged away.
 # Slow noise in real averages reaches 4 to 5 times the baseline's power, so only more is a miss.
 POOR_POWER = 5.0
-# No head model is exact, so a strong response always leaves up to this share of its power.
-POOR_SHARE = 0.2
+# Of the power at the channels. Published averages leave under a fifth, and scrambled ones over 0.7.
+POOR_SHARE = 0.55
+MAIN = 0.25  # Of the highest power, from which a response is one that a user would look at.
+MOMENT = 0.02  # s, over which a residual that exceeds the data is no slip of one sample,
+WORSE = 1.02  # by this factor.
 
 
 class Misfit:
@@ -53,41 +57,59 @@ class Misfit:
         for kind in set(ELECTRODES).intersection(self.types):
             for values in (self.data, self.fit):
                 values[self.types == kind] -= values[self.types == kind].mean(axis=0)
+        levels = [self.data[self.types == kind].std() or 1 for kind in self.types]
+        self._units = np.array(levels)[:, None]
+        self._referencing = make_projector(names, self.types, [], average=True)
         self.white = whitener @ left  # (rank, times), in standard deviations of the noise
         self.data_power = np.mean((whitener @ data) ** 2, axis=0)
         self.residual_power = np.mean(self.white**2, axis=0)
 
-    def _unnamed_power(self, outside: Sequence[OutsideSource]) -> np.ndarray:
-        """Give the residual's power less the topographies of what is known not to be cortex."""
+    def _unnamed(self, outside: Sequence[OutsideSource]) -> np.ndarray:
+        """Give the residual, less the topographies of what is known not to be cortex."""
+        left = (self.data - self.fit) / self._units
         if not outside:
-            return self.residual_power
+            return left
         topographies = [
-            self._whitener[:, self.names.index(each.name)]
+            self._referencing[:, self.names.index(each.name)]
             if each.name in self.names
-            else self.white[:, abs(self.times - each.peak_time).argmin()]
+            else left[:, abs(self.times - each.peak_time).argmin()]
             for each in outside
         ]
         basis = orth(np.transpose(topographies))
-        return np.mean((self.white - basis @ (basis.T @ self.white)) ** 2, axis=0)
+        return left - basis @ (basis.T @ left)
+
+    def _smoothed(self, power: np.ndarray, duration: float) -> np.ndarray:
+        length = int(np.sum(self.times < self.times[0] + duration))
+        return uniform_filter1d(power, length, mode="nearest")
 
     def complaint(self, outside: Sequence[OutsideSource] = ()) -> str | None:
-        """Say where the fit is poor, if it is: far above the noise, and much of the signal."""
+        """Say where the fit is poor, if it is: it leaves most of a response, or makes it worse."""
         baseline = self.data_power[self.times < 0]
         noise = max(baseline.mean(), 1) if len(baseline) >= MIN_BASELINE else 1
-        window = np.ones(np.sum(self.times < self.times[0] + WINDOW))
-        data, left = (
-            np.convolve(power, window / len(window), "valid")
-            for power in (self.data_power, self._unnamed_power(outside))
+        left = self._unnamed(outside)
+        left_power = np.mean((self._whitener @ (left * self._units)) ** 2, axis=0)
+        excess = self._smoothed(left_power, WINDOW) / noise
+        whole = self._smoothed(((self.data / self._units) ** 2).sum(axis=0), WINDOW)
+        share = self._smoothed((left**2).sum(axis=0), WINDOW) / (whole + 1e-300)
+        missed = (excess > POOR_POWER) & (share > POOR_SHARE) & (whole > MAIN * whole.max())
+        if missed.any():
+            worst = np.argmax(missed * excess)
+            return (
+                f"The fit is poor: around {self.times[worst]:.2f} s it leaves {share[worst]:.0%} "
+                f"of the response, or {excess[worst]:.0f} times the power of the noise. {CAUSES}"
+            )
+        excess = self._smoothed(left_power, MOMENT) / noise
+        worse = (excess > POOR_POWER) & (
+            excess > WORSE * self._smoothed(self.data_power, MOMENT) / noise
         )
-        excess = np.where(left > POOR_SHARE * data, left / noise, 0)
-        if excess.max() <= POOR_POWER:
-            return None
-        start = excess.argmax()
-        return (
-            f"The fit is poor: from {self.times[start]:.2f} to "
-            f"{self.times[start + len(window) - 1]:.2f} s the residual has {excess.max():.0f} "
-            f"times the power of the noise. {CAUSES}"
-        )
+        if worse.any():
+            time = self.times[np.argmax(worse * excess)]
+            return (
+                f"The fit is poor around {time:.2f} s: against the baseline's noise, its residual "
+                "is larger than the data. The response there is broader, or has more parts, than "
+                "a few patches can explain, so read their places as rough."
+            )
+        return None
 
 
 def _leadfield(forward: mne.Forward | None, names: list[str]) -> np.ndarray | None:

@@ -249,3 +249,11 @@ def test_people_of_other_rates_and_windows_come_to_the_same_times():
     for each in (on_times(evoked, times, rate) for evoked in evokeds):
         np.testing.assert_allclose(each.times, times, atol=1e-9)
         np.testing.assert_allclose(each.data[0, 25:-25], np.sin(60 * times)[25:-25], atol=0.02)
+
+
+def test_what_a_run_that_lost_has_left_does_not_block_the_finished_study(study, tmp_path, capsys):
+    out = shutil.copytree(study[1], tmp_path / "out")
+    before = stamps(out)
+    shutil.copytree(study[1], out / store.READY)
+    assert run("group", study[0], *OPTIONS, "--out", out) == 0
+    assert "complete" in capsys.readouterr().out and stamps(out) == before

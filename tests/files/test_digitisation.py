@@ -98,3 +98,22 @@ def test_bti_s_folder_is_the_recording_and_its_table_may_have_the_vendor_s_names
         raw, samples = chosen(path, "go")
         assert raw.ch_names.index(*raw.info["bads"]) == 1 and samples.tolist() == [200]
     assert find_people(Scope(tmp_path))[1] == {"sub-1": [folder]}
+
+
+def test_landmarks_in_another_system_than_the_coils_are_brought_into_theirs(tmp_path):
+    path = place(tmp_path, "sub-1_task-go", "meg.sqd", "meg")
+    exports.kit(tmp_path, noise(2, 30), 10).rename(path)
+    markers(path.with_name("sub-1_task-go_markers.mrk"), apply_trans(TO_DEVICE, COILS))
+    in_mri = apply_trans(TO_DIGITISER, FIDUCIALS).tolist()
+    fields = {
+        "AnatomicalLandmarkCoordinates": dict(zip(("NAS", "LPA", "RPA"), in_mri, strict=True)),
+        "AnatomicalLandmarkCoordinateSystem": "ACPC",
+        "HeadCoilCoordinates": {f"coil{n}": [y, -x, z] for n, (x, y, z) in enumerate(COILS, 1)},
+        "HeadCoilCoordinateSystem": "KitYokogawa",
+    }
+    (file := tmp_path / "sub-1/sub-1_coordsystem.json").write_text(json.dumps(fields))
+    to_head = chosen(path)[0].info["dev_head_t"]["trans"]
+    np.testing.assert_allclose(to_head @ TO_DEVICE, np.eye(4), atol=1e-4)
+    file.write_text(json.dumps(fields | {"HeadCoilCoordinateSystem": "Other"}))
+    with pytest.raises(ValueError, match="one coordinate system"):
+        chosen(path)

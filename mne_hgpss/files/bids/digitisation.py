@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +9,23 @@ import mne
 import numpy as np
 
 from ..._sidecars import applicable, decode, entities, merged_fields
+from ..._temporary import temporary_folder
 from ...template.montage_files import METRES
 from ...template.names import fiducial_names
+from ..settings import RecordingError
 
+# BIDS's systems whose x points to the nasion from between the ears, and whose x runs through them.
+BETWEEN_THE_EARS = ("CTF", "4DBti", "KitYokogawa", "EEGLAB")
+ON_THE_EARS_LINE = ("ElektaNeuromag", "NeuromagElektaMEGIN", "ChietiItab", "CapTrak")
 HEAD_WIDTH = 0.15  # m, near enough to tell metres from centimetres and millimetres.
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 
 
 def landmarks(path: Path, kinds: tuple[str, ...]) -> tuple[np.ndarray | None, np.ndarray]:
     """Give the nasion, the left and the right ear point, and then any coils, in metres."""
-    fields, found, coils = merged_fields(path, "coordsystem"), None, np.empty((0, 3))
+    fields = merged_fields(path, "coordsystem")
+    found = {}
+    coils = np.empty((0, 3))
     for kind in kinds:
         points = fields.get(f"{kind}Coordinates")
         if not isinstance(points, dict) or not points:
@@ -27,12 +33,33 @@ def landmarks(path: Path, kinds: tuple[str, ...]) -> tuple[np.ndarray | None, np
         scale = METRES.get(fields.get(f"{kind}CoordinateUnits", ""))
         scale = scale or _unit(np.array(list(points.values()), float))
         named = fiducial_names(points)
-        if named and found is None:
-            found = scale * np.array([points[name] for name in named], float)
+        if named:
+            found[kind] = scale * np.array([points[name] for name in named], float)
         if kind == "HeadCoil":
             others = [points[name] for name in sorted(points) if name not in named]
             coils = scale * np.array(others, float).reshape(-1, 3)
-    return found, coils
+    kind = next(iter(found), "")
+    own, theirs = (fields.get(f"{each}CoordinateSystem") for each in (kind, "HeadCoil"))
+    if kind and len(coils) and own and theirs and own != theirs:
+        ends = found["HeadCoil"] if "HeadCoil" in found else _in_system(found[kind], own, theirs)
+        return ends, coils
+    return found.get(kind), coils
+
+
+def _in_system(ends: np.ndarray, own: str, system: str) -> np.ndarray:
+    """Put the landmarks where they lie in a coordinate system that they themselves define."""
+    if system not in (*BETWEEN_THE_EARS, *ON_THE_EARS_LINE):
+        raise RecordingError(
+            f"coordsystem.json has the landmarks in '{own}' and the coils in '{system}', and no "
+            "transform between them. Give both in one coordinate system."
+        )
+    ends = mne.transforms.apply_trans(mne.transforms.get_ras_to_neuromag_trans(*ends), ends)
+    if system in ON_THE_EARS_LINE:
+        return ends
+    ends = ends - ends[1:].mean(axis=0)
+    forwards = ends[0] / np.linalg.norm(ends[0])
+    upwards = np.array([0.0, 0.0, 1.0])
+    return ends @ np.c_[forwards, np.cross(upwards, forwards), upwards]
 
 
 def head_shapes(path: Path) -> tuple[Path | None, Path | None]:
@@ -52,7 +79,7 @@ def read_points(file: Path, ending: str = ".hsp") -> tuple[np.ndarray | None, np
     """
     text = decode(file.read_bytes())
     if "%F" in text:  # Polhemus Isotrak.
-        with tempfile.TemporaryDirectory() as scratch:
+        with temporary_folder() as scratch:
             copy = shutil.copyfile(file, Path(scratch) / f"points{ending}")
             read = mne.channels.read_dig_polhemus_isotrak(copy).get_positions()
         points = read["hpi" if ending == ".elp" else "hsp"]

@@ -3,13 +3,13 @@
 import csv
 import json
 import shutil
-import tempfile
 from pathlib import Path
 
 import mne
 import numpy as np
 
 from ..._sidecars import find_table, merged_fields
+from ..._temporary import temporary_folder
 from ..segments import Data
 from ..settings import RecordingError
 from ..size import load
@@ -20,7 +20,7 @@ from .tables import ABSENT, read_table
 def read_fil(path: Path, notes: list[str]) -> Data:
     """Read a recording with its fiducials and its head shape."""
     fiducials = landmarks(path, ("HeadCoil", "AnatomicalLandmark"))[0]
-    with tempfile.TemporaryDirectory() as scratch:  # MNE's reader inherits no sidecar.
+    with temporary_folder() as scratch:  # MNE's reader inherits no sidecar.
         raw = load(mne.io.read_raw_fil(_gathered(path, fiducials, Path(scratch))), path)
     if fiducials is None:
         return raw

@@ -30,8 +30,8 @@ def read_eeglab(path: Path, notes: list[str]) -> Data:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*'boundary' events|.*head radius")  # Both are seen to.
         if fields.get("trials", 1) > 1:
-            return _with_positions(_read_epochs(path, fields, notes), fields)
-        raw = _with_positions(load(mne.io.read_raw_eeglab(path), path), fields)
+            return with_chanlocs(_read_epochs(path, fields, notes), fields)
+        raw = with_chanlocs(load(mne.io.read_raw_eeglab(path), path), fields)
     zero = round(-fields.get("xmin", 0) * raw.info["sfreq"])
     if zero <= 0 or not _is_one_epoch(raw, zero):
         return raw
@@ -61,16 +61,17 @@ def _read_epochs(path: Path, fields: dict, notes: list[str]) -> mne.BaseEpochs:
 
 def _locking(types: Any, latencies: Any, sample_ms: float) -> str:
     """Name an epoch by its events at time zero. MNE names it by all that it holds."""
-    names = [each if isinstance(each, str) else f"{each:.15g}" for each in _listed(types)]
+    names = [each if isinstance(each, str) else f"{each:.15g}" for each in as_list(types)]
     if any(name in ("boundary", "-99") for name in names):
         return BROKEN
-    delays = np.abs(np.array(_listed(latencies), float))
+    delays = np.abs(np.array(as_list(latencies), float))
     if len(delays) == len(names) and (delays <= sample_ms).any():
         names = [name for name, delay in zip(names, delays, strict=True) if delay <= sample_ms]
     return "/".join(dict.fromkeys(name for name in names if not marks_time(name))) or "unnamed"
 
 
-def _listed(value: Any) -> list:
+def as_list(value: Any) -> list:
+    """Give MATLAB's one value or several as a list."""
     return np.ravel(np.array(value, object)).tolist()
 
 
@@ -87,8 +88,11 @@ def _sites(table: Any, column: str) -> dict[str, np.ndarray]:
     }
 
 
-def _with_positions(inst: Any, fields: dict) -> Any:
-    """Put electrodes and fiducials on the same axes. MNE turns and scales only the first."""
+def with_chanlocs(inst: Any, fields: dict, *, always: bool = False) -> Any:
+    """Put electrodes and fiducials on the same axes. MNE turns and scales only the first.
+
+    Its positions stand where they are right, unless these are ``always`` wanted.
+    """
     chaninfo = fields.get("chaninfo")
     chaninfo = chaninfo if isinstance(chaninfo, dict) else {}
     electrodes = _sites(fields.get("chanlocs"), "labels")
@@ -99,7 +103,7 @@ def _with_positions(inst: Any, fields: dict) -> Any:
     ]
     landmarks = next((found for t in tables if (found := [t[n] for n in fiducial_names(t)])), [])
     turns = NOSE_TURNS.get(str(chaninfo.get("nosedir")).upper(), 1)
-    if not electrodes or (not landmarks and turns == 1):
+    if not electrodes or (not landmarks and turns == 1 and not always):
         return inst
     turn = mne.transforms.rotation3d(z=turns * np.pi / 2)
     reach = np.nanmedian(np.linalg.norm(list(electrodes.values()), axis=1)) or 1

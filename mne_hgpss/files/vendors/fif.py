@@ -3,7 +3,6 @@
 import gzip
 import shutil
 import struct
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ from typing import Any
 import mne
 from mne.io.constants import FIFF
 
+from ..._temporary import temporary_folder
 from ..settings import RecordingError
 from ..size import load
 from .integrity import cut_off
@@ -73,5 +73,5 @@ def read_fif(path: Path, blocks: set[int], readers: dict[int, Callable], wanted:
     ending = ".fif.gz" if _is_gzipped(path) else ".fif"
     if path.name.endswith(ending):
         return reader(path)
-    with tempfile.TemporaryDirectory() as scratch:  # MNE goes by the name.
+    with temporary_folder() as scratch:  # MNE goes by the name.
         return reader(shutil.copyfile(path, Path(scratch) / f"copy{ending}"))

@@ -10,6 +10,7 @@ from scipy.fft import irfft, next_fast_len, rfft
 from ..frames import LEAST_TRUST, Modes, limit, units_of
 
 MODES = 4  # kept from a frame
+NEXT_TO_EDGE = 1.2  # the strongest mode of white noise, over the first that is not kept
 SPECTRUM_FLOOR = 0.5  # of white noise; a filter's stop band must not look noise-free
 MEMORY = 0.98  # per frame, of what is learned about the noise as a recording goes on
 MAX_NOISE = 2.0  # times the covariance's power; a louder frame is taken to hold a response
@@ -25,7 +26,7 @@ def independence(spectrum: np.ndarray) -> float:
     return float(spectrum.mean() ** 2 / (spectrum**2).mean()) if spectrum.any() else 1.0
 
 
-def _selection(values: np.ndarray, samples: np.ndarray) -> np.ndarray:
+def _selection(values: np.ndarray, samples: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """Give the factor by which each (frame, mode) is louder for having been chosen.
 
     Among many independent ``samples``, the strongest modes of noise alone come near the upper edge
@@ -33,6 +34,13 @@ def _selection(values: np.ndarray, samples: np.ndarray) -> np.ndarray:
     edge was chosen by a response, and its noise is as it was.
     """
     edge = (1 + np.sqrt(samples / values.shape[1]))[:, None] ** 2
+    if values.shape[2] > MODES:
+        # A response's leak makes the samples seem fewer, but the next mode shows the edge.
+        seen = NEXT_TO_EDGE * (values[:, :, MODES:] ** 2).mean(axis=1)
+        highest = (1 + np.sqrt(2 * counts / values.shape[1]))[
+            :, None
+        ] ** 2  # if all were independent
+        edge = np.clip(seen, edge, highest)
     left_out = np.maximum(1 - MODES / samples, 0)[:, None]
     by_noise = (edge / np.maximum((values**2).mean(axis=1), edge)) ** 2
     return 1 + (edge - 1) * left_out * by_noise
@@ -76,12 +84,13 @@ class GuessedNoise:
         # Slow noise must not outrank a fast response, so the modes are sought in whitened time.
         gains = np.maximum(spectrum, SPECTRUM_FLOOR) ** -0.5
         white = irfft(rfft(pieces, length) * gains, length)
-        courses = np.linalg.svd(white, full_matrices=False)[2][:, :MODES]
+        courses = np.linalg.svd(white, full_matrices=False)[2][:, : MODES + 1]
         weighted = irfft(rfft(courses) * gains, length)[..., : tapers.shape[1]]
         levels = abs(rfft(weighted * tapers[:, None], length)) ** 2 @ (both * spectrum)
         levels = scales[:, None] * np.maximum(levels, SPECTRUM_FLOOR)
         values = white @ courses.swapaxes(1, 2) / np.sqrt(levels)[:, None]
-        values /= np.sqrt(_selection(values, self.independence * counts))[:, None]
+        values /= np.sqrt(_selection(values, self.independence * counts, counts))[:, None]
+        values = values[:, :, :MODES]
         modes = Modes(
             values=values,
             units=units_of(values[:, :, 0], pieces, tapers),

@@ -70,7 +70,7 @@ class Averages:
         recordings = check_alike(items, labels)
         comments = [[each.comment or "" for each in own.items] for own in recordings]
         conditions, guessed = own_words(comments)
-        orders = condition_orders(conditions, labels)
+        orders = condition_orders(comments, labels)
         people = []
         for label, recording, order, forward in zip(
             labels, recordings, orders, _each_forward(forwards, evokeds), strict=True

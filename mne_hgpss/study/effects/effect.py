@@ -123,8 +123,8 @@ def fit_effect(
     ----------
     evokeds : list | dict
         For each person, a list with an Evoked for each condition, or one Evoked. Conditions are
-        matched by their comments. All have the same times; caps and bad channels may differ. The
-        keys of a dict are the people's names.
+        matched by their comments if all people have the same ones, and else by their order. All
+        have the same times; caps and bad channels may differ. A dict's keys are the people's names.
     forwards : Forward | list of Forward
         One for all, or one each.
     contrast : sequence of float | dict
@@ -207,8 +207,7 @@ class EffectFit:
         self._data = np.tensordot(self._conditions, weights, (1, 0))
         # Each type of channel counts by its number, whatever its unit.
         powers = np.mean(design.model.residuals(self._data) ** 2, axis=(0, 2))
-        levels = [powers[cap.types == kind].mean() for kind in cap.types]
-        self._units = np.sqrt(levels)[:, None] + 1e-300
+        self._units = np.sqrt([[powers[cap.types == kind].mean() or 1] for kind in cap.types])
 
     def test(
         self, window: Sequence[float | None] | None

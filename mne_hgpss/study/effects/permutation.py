@@ -14,7 +14,6 @@ from scipy import ndimage
 
 LEVEL = 0.05
 N_PERMUTATIONS = 4096  # All that there are for sign flips of up to 13 people.
-SHRINKAGE = 0.3  # Share of white noise in the covariance by which maps are whitened.
 BLOCK = 2**20  # Values that are held at once.
 TIE = 1e-9  # Rounding must not split statistics that are equal.
 
@@ -49,18 +48,26 @@ class Model(NamedTuple):
         full = _residual_maker(np.c_[self.tested, self.nuisance])
         return _hollow(_residual_maker(self.nuisance) - full, full)
 
-    def rearranged(self, matrix: np.ndarray) -> Iterator[np.ndarray]:
+    def rearranged(self, matrix: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Give a matrix's pairs of people under each rearrangement, the observed one first.
 
-        They come in blocks, shaped (rearrangements, pairs).
+        They come in blocks, shaped (rearrangements, pairs), with the share of each one's norm that
+        the nuisance leaves. Residuals have nothing along the nuisance, so only that share counts.
         """
         first, second = np.triu_indices(len(matrix), 1)
+        basis = np.linalg.qr(self.nuisance)[0] if self.nuisance.size else self.nuisance
         ways = self._signs() if self.flips else self._orders()
         for block in np.array_split(ways, 1 + len(ways) * len(first) // BLOCK):
             if self.flips:
-                yield matrix[first, second] * block[:, first] * block[:, second]
+                pairs = matrix[first, second] * block[:, first] * block[:, second]
+                nuisance = block[:, :, None] * basis
             else:
-                yield matrix[block[:, first], block[:, second]]
+                pairs = matrix[block[:, first], block[:, second]]
+                nuisance = basis[np.argsort(block, axis=1)]
+            once = matrix @ nuisance
+            twice = nuisance.swapaxes(1, 2) @ once
+            lost = 2 * (once**2).sum(axis=(1, 2)) - (twice**2).sum(axis=(1, 2))
+            yield pairs, np.sqrt(np.maximum(1 - lost / (matrix**2).sum(), TIE))
 
     def _signs(self) -> np.ndarray:
         n = len(self.tested)
@@ -106,14 +113,6 @@ def _hollow(matrices: np.ndarray, maker: np.ndarray) -> np.ndarray:
     return matrices - (maker * variances[..., None, :]) @ maker
 
 
-def whitened(residuals: np.ndarray) -> np.ndarray:
-    """Whiten (people, channels, times) by their second moment, which no rearrangement changes."""
-    moment = np.tensordot(residuals, residuals, ([0, 2], [0, 2]))
-    powers, patterns = np.linalg.eigh(moment)
-    powers = (1 - SHRINKAGE) * powers.clip(0) + SHRINKAGE * powers.mean() + 1e-300
-    return (patterns / np.sqrt(powers)).T @ residuals
-
-
 def statistics(model: Model, residuals: np.ndarray) -> np.ndarray:
     """Give z of (25) for (people, channels, tests), shaped (rearrangements, tests)."""
     maps = residuals.transpose(2, 0, 1)
@@ -122,8 +121,8 @@ def statistics(model: Model, residuals: np.ndarray) -> np.ndarray:
     likeness = likeness[:, pairs[0], pairs[1]].T
     return np.vstack(
         [
-            weights @ likeness / np.sqrt(weights**2 @ likeness**2 + 1e-300)
-            for weights in model.rearranged(model.pair_weights())
+            weights @ likeness / np.sqrt(weights**2 @ likeness**2 + 1e-300) / kept[:, None]
+            for weights, kept in model.rearranged(model.pair_weights())
         ]
     )
 
@@ -164,16 +163,25 @@ def find_clusters(z: np.ndarray) -> tuple[list[Stretch], np.ndarray]:
 def over_time(model: Model, data: np.ndarray, *, planned: bool) -> tuple[float, list[Stretch]]:
     """Test (people, channels, times). Give the p of the whole, and the clusters.
 
-    In a ``planned`` window the mean over time is tested too, and the better of the two counts.
+    In a ``planned`` window the mean over time is tested too, as a map and channel by channel.
     """
-    residuals = whitened(model.residuals(data))
-    with_mean = np.dstack([residuals, residuals.mean(axis=2)])
-    z = statistics(model, with_mean)
-    clusters, largest = find_clusters(z[:, :-1])
-    chances = p_values(largest)
-    if planned:
-        chances = p_values(-np.minimum(chances, p_values(z[:, -1])))
-    return float(chances[0]), clusters
+    residuals = model.residuals(data)
+    clusters, largest = find_clusters(statistics(model, residuals))
+    if not planned:
+        return best_of([largest]), clusters
+    as_map, each = _map_and_parts(model, residuals.mean(axis=2))
+    return best_of([largest, as_map, each.max(axis=1)]), clusters
+
+
+def best_of(tests: Sequence[np.ndarray]) -> float:
+    """Give the lowest p of some statistics, corrected by their own rearrangements."""
+    lowest = np.min([p_values(each) for each in tests], axis=0)
+    return float(p_values(-lowest)[0])
+
+
+def _map_and_parts(model: Model, residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give z of (people, parts) as a whole, and that of each part."""
+    return statistics(model, residuals[..., None])[:, 0], statistics(model, residuals[:, None])
 
 
 def holm(chances: Sequence[float]) -> list[float]:
@@ -185,7 +193,7 @@ def holm(chances: Sequence[float]) -> list[float]:
 
 def of_maps(model: Model, maps: np.ndarray) -> float:
     """Test (people, channels), and give the p."""
-    residuals = whitened(model.residuals(maps[..., None]))
+    residuals = model.residuals(maps[..., None])
     return float(p_values(statistics(model, residuals)[:, 0])[0])
 
 
@@ -194,9 +202,6 @@ def over_regions(model: Model, values: np.ndarray) -> tuple[float, np.ndarray]:
 
     The whole is tested as a map and by its clearest region, and the better of the two counts.
     """
-    residuals = model.residuals(values)
-    each = statistics(model, residuals[:, None])
+    as_map, each = _map_and_parts(model, model.residuals(values))
     largest = each.max(axis=1)
-    as_map = statistics(model, whitened(residuals[..., None]))[:, 0]
-    p = p_values(-np.minimum(p_values(largest), p_values(as_map)))[0]
-    return float(p), np.mean(largest[:, None] >= each[0] - TIE, axis=0)
+    return best_of([as_map, largest]), np.mean(largest[:, None] >= each[0] - TIE, axis=0)

@@ -121,9 +121,10 @@ class Waveforms:
         -------
         evokeds : dict
             For each condition, a list with each person's Evoked, as
-            :func:`mne.viz.plot_compare_evokeds` takes it. The channels' type is ``"dipole"``.
+            :func:`mne.viz.plot_compare_evokeds` takes it. The channels are of type ``"misc"``,
+            and in A·m.
         """
-        info = mne.create_info(self.regions, self._sfreq, "dipole")
+        info = mne.create_info(self.regions, self._sfreq, "misc")
         return {
             condition: [
                 mne.EvokedArray(

@@ -57,11 +57,15 @@ def settings_for(
     elif why := _unusable(forward, subjects_dir):
         notes.append(caution(f"The template head was used in place of {forward.name}, {why}."))
         forward = None
+    sensors = settings.sensors
+    if sensors is None and forward is None and path.parent.name == "meg":
+        sensors = "meg"  # The pipeline has not cleaned the EEG beside it.
     # The pipeline's covariance knows of no other baseline, and of no further filter.
     own_noise = settings.baseline or (settings.band and suffix(path) == "epo")
     return replace(
         settings,
         forward=forward,
+        sensors=sensors,
         montage=None if forward else settings.montage,
         cov=None if own_noise or settings.power else _covariance(path),
         reject=settings.reject or 0,

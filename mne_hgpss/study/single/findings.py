@@ -5,9 +5,10 @@ from pathlib import Path
 
 import mne
 
-from ..._notes import split_warnings
+from ..._notes import caution, split_warnings
 from ...files.reading import Response, trials_argument
 from ...inverse.apply import apply_hgpss_inverse
+from ...inverse.running import UNEXPLAINED
 from ...results.anatomy import Anatomy
 from ...results.atlases import Atlas
 from ...results.courses import Courses, region_courses
@@ -70,6 +71,9 @@ def find(
             names, posteriors, evokeds, residuals, strict=True
         )
     }
+    if not any(each.unexplained > UNEXPLAINED for each in posteriors):  # Else the fit has warned.
+        complaints = (misfit.complaint(posterior.outside) for posterior, misfit in fits.values())
+        warnings += dict.fromkeys(caution(each) for each in complaints if each)
     scene = Scene(strongest_of(stcs), forward, posteriors[0], subjects_dir, atlas=atlas)
     if scene.regions and (split := response.split()):
         with remarks():  # They would repeat what the whole has said.

@@ -11,6 +11,11 @@ from ..misfit import Misfit
 from ..quality import convergence
 
 SURE = 0.9  # Confidence from which an artefact is a warning. A deep source is no artefact.
+LARGE = 0.3  # Its share of the data's peak power, from which it may hide or bend a source.
+
+
+def _is_artefact(found: OutsideSource) -> bool:
+    return found.kind != "deep" and found.confidence >= SURE and not found.share < LARGE
 
 
 def outside_notes(posteriors: Iterable[Posterior]) -> list[Note]:
@@ -21,10 +26,7 @@ def outside_notes(posteriors: Iterable[Posterior]) -> list[Note]:
             key = each.kind, each.name
             if key not in found or each.confidence > found[key][0].confidence:
                 found[key] = each, posterior.frequencies is not None
-    return [
-        Note(advice(each, is_power), each.kind != "deep" and each.confidence >= SURE)
-        for each, is_power in found.values()
-    ]
+    return [Note(advice(each, is_power), _is_artefact(each)) for each, is_power in found.values()]
 
 
 def fit_warnings(posterior: Posterior, misfit: Misfit | None) -> list[str]:
