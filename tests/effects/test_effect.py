@@ -73,7 +73,9 @@ def test_another_cap_is_no_effect_and_hides_none(people, forward):
         fit_effect(each, forward, (0.5, 0.5), table, "cap") for each in (people, mixed)
     )
     assert unlike.p == pytest.approx(alike.p, abs=0.05)
-    assert abs(unlike.evoked.data - alike.evoked.data).max() < 0.1 * abs(people[0][0].data).max()
+    wanted = alike.evoked.get_data(unlike.evoked.ch_names)
+    gap = unlike.evoked.data - wanted + wanted.mean(axis=0)
+    assert abs(gap).max() < 0.03 * abs(people[0][0].data).max()
     effect = fit_effect(mixed, forward)
     assert effect.p < 0.01 and miss(effect.sources[0], LEFT) < 0.02
 
@@ -106,7 +108,7 @@ def test_waveforms_have_the_planted_size_sign_and_latency(people, forward):
     assert table.query("person == '7'")["participant_region"].tolist() == ["y"] * 4
     evoked = waves.to_evokeds()["b"][3]
     assert evoked.ch_names == list(PLACES) and np.array_equal(evoked.data, waves.data[3, 1])
-    mne.viz.plot_compare_evokeds(waves.to_evokeds(), picks="left", show=False)
+    mne.viz.plot_compare_evokeds(waves.to_evokeds(), picks="left", show_sensors=False, show=False)
 
 
 @pytest.mark.parametrize("regions", [None, PLACES])

@@ -8,7 +8,8 @@ from mne_hgpss.study.effects.participants import matched
 NAMES = ["sub-01", "sub-02", "sub-10"]
 SAVED = {
     "tabs": "participant_id\tgroup\tage\nsub-01\tchild\t7.5\nsub-02\tadult\t30\nsub-10\tchild\t9\n",
-    "semicolons": "ID; group ;age;\r\n10;child ;9\r\n01; Child;7,5\r\n2;adult;30,0\r\n;;;\r\n3;child;\r\n",
+    "semicolons": "ID; group ;age;\r\n10;child ;9\r\n01; Child;7,5\r\n"
+    "2;adult;30,0\r\n;;;\r\n3;child;\r\n",
     "commas": '\ufeffSubject,group,age\nS02,adult,30\nS10,child,9\nS01,child,"7,5"\n',
     "spaces": "participant_id group age\nSUB-01 child 7.5\nsub-2  adult 30\nsub-10 child 9\n",
 }

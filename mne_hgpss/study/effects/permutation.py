@@ -163,25 +163,20 @@ def find_clusters(z: np.ndarray) -> tuple[list[Stretch], np.ndarray]:
 def over_time(model: Model, data: np.ndarray, *, planned: bool) -> tuple[float, list[Stretch]]:
     """Test (people, channels, times). Give the p of the whole, and the clusters.
 
-    In a ``planned`` window the mean over time is tested too, as a map and channel by channel.
+    In a ``planned`` window the mean over time is tested too, and the better of the two counts.
     """
     residuals = model.residuals(data)
     clusters, largest = find_clusters(statistics(model, residuals))
     if not planned:
         return best_of([largest]), clusters
-    as_map, each = _map_and_parts(model, residuals.mean(axis=2))
-    return best_of([largest, as_map, each.max(axis=1)]), clusters
+    of_mean = statistics(model, residuals.mean(axis=2, keepdims=True))[:, 0]
+    return best_of([largest, of_mean]), clusters
 
 
 def best_of(tests: Sequence[np.ndarray]) -> float:
     """Give the lowest p of some statistics, corrected by their own rearrangements."""
     lowest = np.min([p_values(each) for each in tests], axis=0)
     return float(p_values(-lowest)[0])
-
-
-def _map_and_parts(model: Model, residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give z of (people, parts) as a whole, and that of each part."""
-    return statistics(model, residuals[..., None])[:, 0], statistics(model, residuals[:, None])
 
 
 def holm(chances: Sequence[float]) -> list[float]:
@@ -202,6 +197,8 @@ def over_regions(model: Model, values: np.ndarray) -> tuple[float, np.ndarray]:
 
     The whole is tested as a map and by its clearest region, and the better of the two counts.
     """
-    as_map, each = _map_and_parts(model, model.residuals(values))
+    residuals = model.residuals(values)
+    as_map = statistics(model, residuals[..., None])[:, 0]
+    each = statistics(model, residuals[:, None])
     largest = each.max(axis=1)
     return best_of([as_map, largest]), np.mean(largest[:, None] >= each[0] - TIE, axis=0)

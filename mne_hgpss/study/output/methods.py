@@ -137,9 +137,8 @@ def _tests(analysis: Analysis) -> list[str]:
         return []
     designs = {test.design.term: test.design for test in analysis.tests}.values()
     where = (
-        "In each planned window, the largest cluster in time (Maris and Oostenveld, 2007), the "
-        "mean map and its clearest sensor were tested, and the smallest p was corrected by the "
-        "same rearrangements."
+        "In each planned window, the largest cluster in time (Maris and Oostenveld, 2007) and the "
+        "mean over time were tested, and the smaller p was corrected by the same rearrangements."
         if analysis.planned
         else "The epoch was searched from the event on, by the largest cluster in time (Maris and "
         f"Oostenveld, 2007) of samples that passed p < {LEVEL}."
