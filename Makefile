@@ -29,6 +29,7 @@ lint: $(VENV)/has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	npx --yes eslint@9.39.1 --config .ci/eslint.config.mjs mne_hgpss/viz/interactive
 
 docs: $(VENV)/has-docs
 	$(SCREEN) $(BIN)/sphinx-build -W --keep-going docs docs/_build/html

@@ -6,6 +6,8 @@ from pathlib import Path
 import matplotlib
 import pytest
 
+from mne_hgpss.viz.qt import qt_problem
+
 matplotlib.use("agg")  # or a figure that is shown would wait for someone to close it
 pytest_plugins = ["tests.heads", "tests.scenes"]
 
@@ -32,3 +34,5 @@ def data_dir():
 @pytest.fixture(scope="session")
 def display():
     need(os.environ.get("DISPLAY"), "needs a display; try xvfb-run")
+    problem = qt_problem()
+    need(not problem, f"Qt cannot start, as {problem}")

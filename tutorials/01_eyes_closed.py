@@ -72,7 +72,9 @@ with mne.use_log_level("warning"):
 maps = {"HGPSS": rise, "eLORETA": eloreta, "LCMV": lcmv}
 for stc in maps.values():
     stc.data = stc.data.clip(0)  # Only the rise.
-figure = viz.plot_snapshots(maps, forward, [0], view="caudal", units={"LCMV": "Relative change"})
+figure = viz.plot_snapshots(
+    maps, forward, [0], view="caudal", units={"LCMV": "Relative change"}, shared=False
+)
 
 # %%
 # How much of the cortex holds half of each map? The truth is not known here, so a more focal map

@@ -37,7 +37,7 @@ with mne.use_log_level("warning"):
     estimates["MxNE"] = mne.inverse_sparse.mixed_norm(evoked, forward, noise_cov, 20, loose=0)
 
 times = [0.1, 0.3]
-figure = viz.plot_snapshots(estimates, forward, times, units={"dSPM": "Noise SDs"})
+figure = viz.plot_snapshots(estimates, forward, times, units={"dSPM": "Noise SDs"}, shared=False)
 
 # %%
 # How many sources are active?

@@ -42,6 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(arguments: argparse.Namespace) -> None:
     # Imported here, so that --help does not wait for matplotlib.
+    from .components import components
     from .demo import demo
     from .localize import localize
 
@@ -50,6 +51,16 @@ def _run(arguments: argparse.Namespace) -> None:
         return
     if arguments.command == "group":
         run_group(arguments)
+        return
+    if arguments.command == "components":
+        components(
+            arguments.file,
+            arguments.out,
+            forward_file=arguments.forward,
+            montage=arguments.montage,
+            subjects_dir=arguments.subjects_dir,
+            atlas=arguments.atlas,
+        )
         return
     settings = Options.among(vars(arguments))
     localize(
@@ -60,6 +71,7 @@ def _run(arguments: argparse.Namespace) -> None:
         anatomy=arguments.anatomy,
         at=arguments.at,
         atlas=arguments.atlas,
+        export=arguments.export,
     )
 
 
@@ -71,6 +83,7 @@ def _parser() -> argparse.ArgumentParser:
         ("demo", "Simulate a moving source on the template head, and localise it."),
         ("localize", "Localise a recording's average response or band power, and write a report."),
         ("group", "Test and localise the effects in a study, and write its results section."),
+        ("components", "Say what each component of an ICA is, and where it lies."),
     ):
         add = commands.add_parser(name, help=purpose, description=purpose).add_argument
         add("--out", type=Path, required=True, metavar="DIR", help="the folder to write to")
@@ -86,16 +99,28 @@ def _parser() -> argparse.ArgumentParser:
         help="a second event or average to compare with; with --power, it may be a file",
     )
     add("--at", type=float, nargs="+", metavar="T", help="latencies to show, in s (default: peaks)")
-    add("--forward", metavar="FILE", help="a forward solution (default: the template head)")
     add("--cov", metavar="FILE", help="a noise covariance (default: from the baseline)")
     add("--keep-samples", action="store_true", help="do not decimate data sampled above 2,048 Hz")
-    add("--subjects-dir", type=Path, metavar="DIR", help="FreeSurfer anatomy for --forward")
     add(
         "--anatomy",
         choices=("auto", "own", "template"),
         default="auto",
         help="whether --forward is from the person's own MRI (auto: unless it is fsaverage)",
     )
+    add = commands.choices["components"].add_argument
+    add("file", type=Path, metavar="FILE", help="EEGLAB's .set with an ICA, or MNE's -ica.fif")
+    for name in ("localize", "components"):
+        add = commands.choices[name].add_argument
+        add("--forward", metavar="FILE", help="a forward solution (default: the template head)")
+        add("--subjects-dir", type=Path, metavar="DIR", help="FreeSurfer anatomy for --forward")
+    for name in ("localize", "group", "components"):
+        add = commands.choices[name].add_argument
+        add("--montage", metavar="NAME", help="electrode positions: a file, or a montage of MNE's")
+        add(
+            "--atlas",
+            metavar="NAME",
+            help="an annotation's name or file, or a label volume in MNI space (default: aparc)",
+        )
     for name in ("localize", "group"):
         _add_trials(commands.choices[name])
     return parser
@@ -103,7 +128,6 @@ def _parser() -> argparse.ArgumentParser:
 
 def _add_trials(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--montage", metavar="NAME", help="electrode positions: a file or one of MNE's montages")
     add("--tmin", type=float, metavar="S", help="the window's start, in seconds from the event")
     add("--tmax", type=float, metavar="S", help="the window's end")
     add(
@@ -116,9 +140,6 @@ def _add_trials(parser: argparse.ArgumentParser) -> None:
     add("--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="cutoffs in Hz; 0 for none")
     add("--power", type=float, nargs=2, metavar=("LOW", "HIGH"), help="localise band power, in Hz")
     add("--sensors", choices=("eeg", "meg", "both"), help="of a recording that has the two")
-    add(
-        "--atlas",
-        metavar="NAME",
-        help="an annotation's name or file, or a label volume in MNI space (default: aparc)",
-    )
+    add("--space", choices=("surface", "volume"), help="the template's sources (default: surface)")
+    add("--export", choices=("nifti", "gifti"), help="write the maps in this format too")
     add("--reject", type=float, metavar="UV", help="EEG peak-to-peak limit in µV; 0 for none")

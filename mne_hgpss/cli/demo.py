@@ -33,7 +33,15 @@ def demo(out: Path) -> None:
         print(_closeness(stc, truth, anatomy.positions))
         save_estimate(stc, folder / "estimate")
         save_estimate(truth, folder / "truth")
-        figure = snapshots({"Truth": truth, "Estimate": stc}, anatomy, TIMES, None, {}, False)
+        figure = snapshots(
+            {"Truth": truth, "Estimate": stc},
+            anatomy,
+            TIMES,
+            view=None,
+            units={},
+            shared=False,
+            managed=False,
+        )
         figure.savefig(folder / PICTURE, dpi=DPI)
         written = sorted(file.name for file in folder.iterdir())
     print(f"\nWrote to {out}: {', '.join(written)}")

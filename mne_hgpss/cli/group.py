@@ -79,6 +79,7 @@ def run_group(given: argparse.Namespace) -> None:
         windows=_by_name("--window", given.window, unit=1),
         places=_by_name("--region", given.region, unit=1e-3),
         atlas=given.atlas,
+        export=given.export,
     )
     with mne.use_log_level("error"):
         if settings.power is not None:

@@ -26,6 +26,7 @@ from ..study.output.estimates import (
     write_findings,
     write_model,
 )
+from ..study.output.exports import export_all, export_names
 from ..study.output.writing import staged
 from ..study.single.changes import FALL, RISE, decibels_in_words, find_changes, find_decibels
 from ..study.single.findings import find
@@ -49,6 +50,7 @@ def localize(
     anatomy: str = "auto",
     at: Sequence[float] | None = None,
     atlas: str | None = None,
+    export: str | None = None,
 ) -> None:
     """Localise the response or the power in the file ``path``, and write to the folder ``out``."""
     if subjects_dir is not None and settings.forward is None:
@@ -62,6 +64,7 @@ def localize(
         "subjects-dir": subjects_dir,
         "anatomy": anatomy,
         "atlas": atlas,
+        "export": export,
     }
     chosen = {
         name: value for name, value in given.items() if value is not None and value is not False
@@ -71,6 +74,7 @@ def localize(
     others = [
         stem + end for stem in sorted(stems - {"probability"}) for end in (POSTERIOR, *FIGURES)
     ]
+    others += export_names(sorted(stems), export)
     with (
         staged(out, sorted(stems), (TABLE, COURSES, REPORT, OPERATOR, FORWARD, *others)) as folder,
         mne.use_log_level("error"),
@@ -92,6 +96,8 @@ def _response(
     )
     _print(findings.notes)
     write_findings(findings, path.name, folder)
+    maps = {stem: each.stc for stem, each in zip(ESTIMATES, findings.scenes.values(), strict=False)}
+    _export(folder, maps | {"probability": findings.posterior.probability}, findings.scene, chosen)
     answer = headline(findings.scene, sizes=response.versus is None)
     _conclude(answer, findings.scenes, findings.outside, findings.warnings)
     write_model(learn(response, chosen["anatomy"]), response.forward, folder)
@@ -121,6 +127,8 @@ def _power(
     inverse = learn(comparison, chosen["anatomy"])
     decibels = find_decibels(changes, inverse)
     write_changes(changes, decibels, path.name, folder, settings.versus is not None)
+    maps = {"estimate": changes.net.stc, "probability": changes.probability}
+    _export(folder, maps, changes.net, chosen)
     answer = "\n".join([*changes.headlines, *decibels_in_words(decibels)])
     _conclude(answer, changes.scenes, changes.outside, changes.warnings)
     write_model(inverse, comparison.forward, folder)
@@ -128,6 +136,17 @@ def _power(
     report, figures = make_power_report(path.name, changes, decibels, account)
     write_figures(power_stems(changes), figures.values(), folder)
     return report
+
+
+def _export(folder: Path, maps: dict, scene: Scene, chosen: dict) -> None:
+    export_all(
+        folder,
+        maps,
+        scene.forward,
+        kind=chosen.get("export"),
+        subjects_dir=scene.anatomy.subjects_dir,
+        times=chosen.get("at"),
+    )
 
 
 def _announce(notes: Iterable[str], chosen: dict) -> tuple[list[str], list[str]]:

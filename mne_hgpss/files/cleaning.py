@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import compress
 from pathlib import Path
+from typing import Any
 
 import mne
 import numpy as np
@@ -125,14 +126,15 @@ def _template_forward(
 ) -> tuple[mne.Forward, list[str]]:
     info = mne.pick_info(inst.info, [inst.ch_names.index(name) for name in wanted])
     kinds = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
-    both = {"meg": True} if settings.sensors == "both" else {}
+    options: dict[str, Any] = {"space": settings.space} if settings.space else {}
+    options |= {"meg": True} if settings.sensors == "both" else {}
     if not {"eeg", "mag", "grad"}.intersection(kinds.values()):
         raise RecordingError(
             "it has no scalp EEG or MEG, and the template head cannot serve implanted electrodes. "
             "Give --forward, made with mne.make_forward_solution."
         )
     try:
-        forward, assumptions = forward_and_assumptions(info, settings.montage, **both)
+        forward, assumptions = forward_and_assumptions(info, settings.montage, **options)
     except ValueError as error:
         if "meg" in inst and settings.montage is None:
             raise RecordingError(f"{error} Give a forward of your own as --forward.") from error

@@ -52,6 +52,8 @@ class Options:
         A study's third event, and any after it.
     sensors : str | None
         "eeg", "meg" or "both", of a recording that has the two.
+    space : str | None
+        The template's sources: "surface", as by default, or "volume".
     """
 
     event: str | None = None
@@ -69,6 +71,7 @@ class Options:
     keep_samples: bool = False
     further: tuple[str, ...] | None = None
     sensors: str | None = None
+    space: str | None = None
 
     @property
     def events(self) -> list[str]:
@@ -112,6 +115,10 @@ class Options:
             raise RecordingError(f"--reject must be in µV, or 0 for none; got {self.reject}.")
         if self.sensors not in (None, *SENSORS):
             raise RecordingError(f"--sensors must be eeg, meg or both; got {self.sensors!r}.")
+        if self.space not in (None, "surface", "volume"):
+            raise RecordingError(f"--space must be surface or volume; got {self.space!r}.")
+        if self.forward is not None and self.space is not None:
+            raise RecordingError("A forward solution has its own sources: leave out --space.")
         if self.forward is not None and self.montage is not None:
             raise RecordingError("A forward solution has its own positions: leave out --montage.")
         if self.event is not None and self.condition is not None:

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+MAX_SOURCES = 6  # in a frame
+
 
 class Candidates(NamedTuple):
     """Every form that a source can take. A candidate has a row for each of its free amplitudes."""
@@ -32,6 +34,7 @@ class Frame(NamedTuple):
     background: np.ndarray  # (modes,): the power in that noise that is weak current everywhere
     loudness: np.ndarray | float = 1.0  # (modes,): the noise's power at the channels, over white's
     novelty: float = 1.0  # κ: the share of its evidence that its neighbours do not repeat
+    max_sources: int = MAX_SOURCES
 
 
 class FramePosterior(NamedTuple):

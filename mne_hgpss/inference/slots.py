@@ -11,7 +11,6 @@ from .evidence import score, whiteners
 from .records import Candidates, Frame, FramePosterior
 from .sampling import add_moments, draw, softmax, weighted_covariance
 
-MAX_SLOTS = 6
 OCCUPIED = 0.3  # chance of holding a source, from which a slot is followed by a spare one
 GRAIN = 1 / 300  # least chance that an entry of a shortlist stands for; a tenth in the result
 LEADERS = 48  # the likeliest candidates stay in a shortlist, however unlikely
@@ -85,7 +84,8 @@ class FrameSites:
         """Update each slot, and give the most that a chance has moved."""
         self._evidence = None
         changes = [self._update(slot, whole, step) for slot in self.slots]
-        while len(self.slots) < MAX_SLOTS and all(each.chance > OCCUPIED for each in self.slots):
+        most = self.frame.max_sources
+        while len(self.slots) < most and all(each.chance > OCCUPIED for each in self.slots):
             self.slots.append(Slot(self._values.shape[1], self._sample, self._spare_lift))
             changes.append(self._update(self.slots[-1], whole, 1.0))
         return max(changes)

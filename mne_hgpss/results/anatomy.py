@@ -1,5 +1,6 @@
 """Where a forward's sources lie, with whatever of the subject's anatomy is at hand."""
 
+import hashlib
 import os
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -147,6 +148,15 @@ class Anatomy:
             return None
         return read_atlas(atlas, self.file("label"))
 
+    @cached_property
+    def fingerprint(self) -> bytes:
+        """What is equal for anatomies that look the same."""
+        found = hashlib.sha256(f"{len(self.positions)}".encode())
+        for hemi in self.hemispheres:
+            for part in (hemi.vertices, hemi.triangles, *hemi.display):
+                found.update(np.ascontiguousarray(np.round(part, 5) + 0).tobytes())
+        return found.digest()
+
     def file(self, name: str) -> Path | None:
         """Give one of the subject's files, if it exists."""
         path = self.subjects_dir and self.subjects_dir / self.subject / name
@@ -260,7 +270,7 @@ class Anatomy:
             )
         return to_mni152(positions)
 
-    @property
+    @cached_property
     def wall(self) -> np.ndarray:
         """Which sources the atlas puts on the medial wall, which is no cortex."""
         names = [self._cortical_regions(hemi) for hemi in self.hemispheres]

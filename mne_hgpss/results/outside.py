@@ -14,7 +14,8 @@ ADVICE = {
     "and saccades with mne.preprocessing.ICA or EOGRegression.",
     "deep": "A far field from below the cortex, such as the brainstem's or the "
     "cerebellum's, contributes to the signal{when} (confidence {confidence:.2f}). It is left out "
-    "of the estimate. To localise it, use a volume or mixed source space.",
+    "of the estimate. To localise it, use a volume source space: --space volume, or "
+    "make_template_forward(info, space='volume').",
     "electrode": "Channel {name} has a signal that its neighbours lack{when} (confidence "
     "{confidence:.2f}), as from a loose contact or a source just below it. That part is left out "
     "of the estimate. Inspect its trials, and if the contact is loose, mark it as bad.",

@@ -108,7 +108,7 @@ class Scene:
     def place(self, region: Region, sample: int) -> Place:
         """Say where a source is at a sample at which it is on."""
         if region.detections:
-            return place_of_track(region, self.times[sample], self.size[:, sample])
+            return place_of_track(self.anatomy, region, self.times[sample], self.size[:, sample])
         return place_of_peak(self.anatomy, region, sample, self.size, self.probability)
 
     def places(self, sample: int) -> dict[int, Place]:

@@ -108,7 +108,7 @@ def _by_name(anatomy: Anatomy, found: list[dict], minimum: float) -> list[list[d
     return [[each for k in np.flatnonzero(groups == n) for each in tracks[k]] for n in range(count)]
 
 
-def place_of_track(region: Region, time: float, size: np.ndarray) -> Place:
+def place_of_track(anatomy: Anatomy, region: Region, time: float, size: np.ndarray) -> Place:
     """Give a source's place at this time, at which the estimate has these sizes."""
     lags = np.array(
         [max(each["onset"] - time, time - each["offset"], 0) for each in region.detections]
@@ -118,4 +118,17 @@ def place_of_track(region: Region, time: float, size: np.ndarray) -> Place:
     ]
     main = max(present, key=lambda each: size[each["region"]].sum())
     confidence = max(each["confidence"] for each in region.detections)
-    return Place(main["centre"], main["radius"], confidence)
+    return Place(_on_its_side(anatomy, main, size), main["radius"], confidence)
+
+
+def _on_its_side(anatomy: Anatomy, detection: dict, size: np.ndarray) -> int:
+    """Give a detection's centre in the hemisphere that holds most of its current.
+
+    The mean place of one that spans the midline may just as well be nearest to the other.
+    """
+    centre, rows = detection["centre"], detection["region"]
+    currents = np.bincount(anatomy.space[rows], size[rows], minlength=len(anatomy.src))
+    if currents[anatomy.space[centre]] >= currents.max():
+        return centre
+    rows = rows[anatomy.space[rows] == currents.argmax()]
+    return int(rows[anatomy.distances(centre)[rows].argmin()])

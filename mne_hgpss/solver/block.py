@@ -52,7 +52,7 @@ class Solver:
                 noise=None if modes.noise is None else modes.noise[k],
                 unit=units[k],
                 novelty=modes.novelty * modes.trust[k],
-            )
+            )._replace(max_sources=modes.max_sources)
             for k in range(len(units))
         ]
         fixed = model.basis.gain.shape[1] == 1  # a free orientation needs no allowance for tilt

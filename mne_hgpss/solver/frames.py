@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..inference.records import MAX_SOURCES
+
 MAX_ENERGY = 1e5  # in noise variances; beyond it no forward model holds, nor single precision
 # Where the noise is a guess, it has heavier tails than the model's. This is the slope of the true
 # log odds on the stated ones, with room to spare on the sham events of benchmarks.real.silence.
@@ -21,6 +23,7 @@ class Modes(NamedTuple):
     novelty: float = 1.0  # κ: the share of a frame's evidence that its neighbours do not repeat
     # (frames, modes, sensors, sensors) if it was measured; zero for a mode that a frame lacks
     noise: np.ndarray | None = None
+    max_sources: int = MAX_SOURCES  # in a frame
 
     @classmethod
     def distrusted(cls, values: np.ndarray, units: np.ndarray) -> "Modes":
@@ -29,11 +32,10 @@ class Modes(NamedTuple):
 
     def of(self, frames: slice) -> "Modes":
         """Give some of the frames."""
-        return Modes(
+        return self._replace(
             values=self.values[frames],
             units=self.units[frames],
             trust=self.trust[frames],
-            novelty=self.novelty,
             noise=None if self.noise is None else self.noise[frames],
         )
 

@@ -18,6 +18,7 @@ from .effects.design import Design
 from .effects.effect import Effect, EffectFit
 from .effects.heads import Head, heads_of
 from .effects.permutation import holm
+from .effects.placing import Placed, place_mean
 from .effects.regions import NoSources, Regions, around, of_atlas, own_sources
 from .effects.waveforms import Waveforms, filtered, with_participants
 from .people.pooling import Pooled
@@ -48,6 +49,7 @@ class Analysis:
     planned: bool  # Whether those were.
     measures: pandas.DataFrame
     contrast: Contrast
+    mean: Placed | None  # The fit of the mean of all people and conditions.
     notes: list[Note]
 
     @property
@@ -70,7 +72,8 @@ def analyse(
         heads = heads_of(averages.people, subjects_dir)
         atlas = of_atlas(plan.atlas, heads, subjects_dir)
         tests, difference = _tests(averages, heads, plan, table, subjects_dir)
-        origin, regions = _regions(averages, heads, plan, atlas)
+        mean = place_mean(averages, heads)
+        origin, regions = _regions(mean, heads, plan, atlas)
         waves = filtered(averages, heads, regions)
         contrast = Contrast.of(averages, heads, atlas, difference)
     if confusions := waves._confusions():
@@ -89,6 +92,7 @@ def analyse(
         planned=bool(plan.windows),
         measures=measures,
         contrast=contrast,
+        mean=mean,
         notes=as_notes(notes),
     )
 
@@ -122,13 +126,13 @@ def _tests(
 
 
 def _regions(
-    averages: Averages, heads: list[Head], plan: Plan, atlas: Regions
+    mean: Placed | None, heads: list[Head], plan: Plan, atlas: Regions
 ) -> tuple[str, Regions]:
     if plan.places:
         return "places", around(plan.places, heads)
     if plan.atlas is None:
         with suppress(NoSources):
-            return "sources", around(own_sources(averages, heads), heads)
+            return "sources", around(own_sources(mean), heads)
     return "atlas", atlas
 
 

@@ -109,8 +109,9 @@ def template(forward: mne.Forward, kinds: Iterable[str]) -> str:
     kinds = set(kinds)
     heads = ["three layers for EEG, which was referenced to the average"] * ("eeg" in kinds)
     heads += ["one layer for MEG, scaled to the digitised head"] * bool(kinds - {"eeg"})
+    where = "cortical sources" if forward["src"].kind == "surface" else "sources through the brain"
     return (
-        f"the template fsaverage, with {forward['nsource']:,} cortical sources and a "
+        f"the template fsaverage, with {forward['nsource']:,} {where} and a "
         f"boundary-element model ({'; '.join(heads)})."
     )
 

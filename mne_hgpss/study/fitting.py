@@ -38,6 +38,7 @@ def fit_study(
     out: str | os.PathLike | None = None,
     n_jobs: int | None = None,
     sensors: str | None = None,
+    space: str | None = None,
     contrast: Weights | None = None,
     formula: str = "1",
     term: str | None = None,
@@ -85,6 +86,8 @@ def fit_study(
     sensors : "eeg" | "meg" | "both" | None
         Which to use of a recording that has the two. None takes those of its forward solution,
         the MEG of a pipeline's MEG study, and else the EEG.
+    space : "surface" | "volume" | None
+        The template's sources, as in :func:`~mne_hgpss.make_template_forward`.
     contrast, formula, term, participants : object
         The tests that are written to ``out``, as in :func:`fit_effect`. By default each event is
         compared with the last, every term is tested, and the table is ``participants.tsv``.
@@ -120,6 +123,7 @@ def fit_study(
         band=band,
         reject=reject,
         sensors=sensors,
+        space=space,
     ).with_events([each for each in (*events, versus) if each is not None])
     plan = Plan(
         contrast=contrast,

@@ -64,6 +64,8 @@ def run_study(
     check_events(settings, settings.events, n_jobs)
     task, recordings = find_people(scope, settings)
     given = choices_of(scope, task, settings)
+    if plan.export == "gifti" and settings.space == "volume":
+        raise RecordingError("GIFTI holds a cortex, and --space volume has none: --export nifti.")
     if out is not None:
         plan.check(scope.root, [name for name, own in recordings.items() if own], settings.events)
     doing = f" in the task '{task}'" if task else ""
@@ -88,7 +90,7 @@ def run_study(
         summary = []
         if analysis is not None:
             say("Writing each person's results...")
-            results = Results(cohort, group, analysis, subjects_dir, plan.atlas)
+            results = Results(cohort, group, analysis, subjects_dir, plan.atlas, plan.export)
             with store.results(cohort.left_out) as draft, mne.use_log_level("error"):
                 summary = write_study(draft, results, settings, given | plan.shown())
     for line in (*summary, *cohort.warnings, *_outside(group, cohort)):
@@ -110,6 +112,8 @@ def run_power_study(
     check_events(settings, events, n_jobs)
     if plan.windows or settings.power is None:
         raise RecordingError("With --power, the window is --tmin to --tmax: leave out --window.")
+    if plan.export:
+        raise RecordingError("A study of power has regions, and no map: leave out --export.")
     comparisons = comparisons_of(settings, events)
     task, recordings = find_people(scope, settings)
     plan.check(scope.root, [name for name, own in recordings.items() if own], list(comparisons))

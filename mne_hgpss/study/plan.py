@@ -32,6 +32,7 @@ class Plan:
     windows: Mapping[str, Sequence[float]] = field(default_factory=dict)
     places: Mapping[str, Sequence[float]] = field(default_factory=dict)  # m, in MNI space
     atlas: Atlas | None = None
+    export: str | None = None  # "nifti" or "gifti", for the effects' estimates.
 
     @property
     def has_model(self) -> bool:
@@ -51,6 +52,7 @@ class Plan:
             "windows": _plain(self.windows) or None,
             "regions": _plain(self.places) or None,
             "atlas": _contents(self.atlas),
+            "export": self.export,
         }
         return {key: value for key, value in given.items() if value is not None}
 

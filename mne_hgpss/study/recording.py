@@ -29,6 +29,7 @@ def read_recording(
     reject: float | None = None,
     keep_samples: bool = False,
     sensors: str | None = None,
+    space: str | None = None,
     verbose: Any = None,
 ) -> Any:
     """Read and preprocess a recording as ``mne-hgpss localize`` does, without fitting it.
@@ -69,6 +70,8 @@ def read_recording(
     sensors : "eeg" | "meg" | "both" | None
         Which to use of a recording that has the two. None takes those of ``forward``, and on the
         template the EEG.
+    space : "surface" | "volume" | None
+        The template's sources, as in :func:`~mne_hgpss.make_template_forward`.
     verbose : bool | str | int | None
         The logging level, as in MNE. Assumptions are logged, and suspect inputs are warnings.
 

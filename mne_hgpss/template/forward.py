@@ -11,7 +11,7 @@ from mne.utils import logger
 
 from .cache import cached, prune
 from .electrodes import Electrodes, Montage, locate_electrodes
-from .head import head_to_mri, read_head, trim_triangles
+from .head import SPACES, head_to_mri, read_head, trim_triangles
 from .meg import meg_forward
 from .subject import MNE_FILES, SUBJECT
 
@@ -26,6 +26,7 @@ def make_template_forward(
     *,
     montage: Montage = None,
     meg: bool | Literal["auto"] = "auto",
+    space: Literal["surface", "volume"] = "surface",
     verbose: bool | str | int | None = None,
 ) -> mne.Forward:
     """Make a forward solution on a template head, for recordings without an MRI.
@@ -45,6 +46,9 @@ def make_template_forward(
     meg : bool | "auto"
         Whether to model the MEG, on the template scaled to the digitised head. True models it
         beside any usable EEG, and ``"auto"`` only when there is no usable EEG.
+    space : "surface" | "volume"
+        Where sources may lie: on the cortex, or on a grid of 7 mm through the whole brain, with
+        the brainstem and the cerebellum. The cortex is more accurate for what is cortical.
     verbose : bool | str | int | None
         The logging level, as in MNE.
 
@@ -59,20 +63,25 @@ def make_template_forward(
     --------
     template_subjects_dir
     """
-    forward, assumptions = forward_and_assumptions(info, montage, meg)
+    forward, assumptions = forward_and_assumptions(info, montage, meg, space)
     for sentence in assumptions:
         logger.info(sentence)
     return forward
 
 
 def forward_and_assumptions(
-    info: mne.Info, montage: Montage = None, meg: bool | Literal["auto"] = "auto"
+    info: mne.Info,
+    montage: Montage = None,
+    meg: bool | Literal["auto"] = "auto",
+    space: str = "surface",
 ) -> tuple[mne.Forward, list[str]]:
     """Return what ``make_template_forward`` does, and sentences on what was assumed."""
     if not isinstance(info, mne.Info):
         raise TypeError(f"info must be an mne.Info, such as raw.info, got {type(info).__name__}.")
     if not (isinstance(meg, bool | np.bool_) or (isinstance(meg, str) and meg == "auto")):
         raise ValueError(f'meg must be True, False or "auto", got {meg!r}.')
+    if space not in SPACES:
+        raise ValueError(f'space must be "surface" or "volume", got {space!r}.')
     auto, kinds = isinstance(meg, str), set(info.get_channel_types())
     has_meg = bool(kinds & {"mag", "grad"})
     if meg and not auto and not has_meg:
@@ -91,18 +100,19 @@ def forward_and_assumptions(
             notes.append(f"The EEG was left out. {error}")
     if electrodes is not None and (auto or not meg):
         unused = ["Only the EEG was used, not the MEG."] if has_meg and auto else []
-        return forward_for(electrodes), [*electrodes.assumptions, *unused]
-    forward, assumptions = meg_forward(info, electrodes)
+        return forward_for(electrodes, space), [*electrodes.assumptions, *unused]
+    forward, assumptions = meg_forward(info, electrodes, space)
     return forward, assumptions + notes
 
 
-def forward_for(electrodes: Electrodes) -> mne.Forward:
+def forward_for(electrodes: Electrodes, space: str = "surface") -> mne.Forward:
     """Return the forward solution for electrodes that are already on the template's scalp."""
     steps = np.rint(electrodes.positions / POSITION_STEP).astype(np.int64)
     # Environments share the cache, and an older MNE cannot read a newer one's file.
     key = hashlib.sha256(steps.tobytes() + mne.__version__.encode()).hexdigest()[:16]
+    key += "" if space == "surface" else f"-{space}"
     with mne.use_log_level("warning"):
-        folder = cached(f"forwards/{key}", partial(_write_forward, steps * POSITION_STEP))
+        folder = cached(f"forwards/{key}", partial(_write_forward, steps * POSITION_STEP, space))
         forward = mne.read_forward_solution(folder / FILE_NAME)
         names = dict(zip(forward.ch_names, electrodes.names, strict=True))
         mne.rename_channels(forward["info"], names)
@@ -112,7 +122,7 @@ def forward_for(electrodes: Electrodes) -> mne.Forward:
     return forward
 
 
-def _write_forward(positions: np.ndarray, folder: Path) -> None:
+def _write_forward(positions: np.ndarray, space: str, folder: Path) -> None:
     """Solve under neutral names, so that every spelling of a cap shares one file."""
     names = [f"site {index}" for index in range(len(positions))]
     lpa, nasion, rpa = (
@@ -126,5 +136,5 @@ def _write_forward(positions: np.ndarray, folder: Path) -> None:
         dict(zip(names, points[3:], strict=True)), *points[:3], coord_frame="head"
     )
     info = mne.create_info(names, sfreq=1.0, ch_types="eeg").set_montage(montage)
-    forward = mne.make_forward_solution(info, trans, *read_head(), meg=False)
+    forward = mne.make_forward_solution(info, trans, *read_head(space), meg=False)
     mne.write_forward_solution(folder / FILE_NAME, forward)

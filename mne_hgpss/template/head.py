@@ -1,6 +1,6 @@
 """The template's sources and its three-layer conductor."""
 
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import mne
@@ -12,6 +12,9 @@ from .shapes import cast_rays, unit
 from .subject import MNE_FILES, SUBJECT, read_shipped, template_subjects_dir
 
 CENTRE = np.array([0.0, -0.019, 0.008])  # m, MRI frame: the middle of the inner skull's extent.
+SPACES = ("surface", "volume")
+GRID_MM = 7.0  # Which gives about as many sources as the cortex has.
+MIN_DEPTH_MM = 4.0  # Below the inner skull. Nearer, so coarse a BEM is inaccurate.
 LAYER_VERTICES = 642  # An ico3 mesh solves in seconds; ico4 takes minutes.
 MAX_SKULL_THICKNESS = 0.007  # m. Where the scalp is far, as at the neck, the rest is not bone.
 CONDUCTIVITIES = (0.3, 0.006, 0.3)  # S/m for brain, skull and scalp: MNE's defaults.
@@ -34,13 +37,29 @@ def scalp_surface() -> tuple[np.ndarray, np.ndarray]:
     return points + CENTRE, triangles
 
 
-def read_head() -> tuple[mne.SourceSpaces, mne.bem.ConductorModel]:
-    """Return the source space and the BEM solution, building them on first use."""
+def read_head(space: str = "surface") -> tuple[mne.SourceSpaces, mne.bem.ConductorModel]:
+    """Return one of ``SPACES`` and the BEM solution, building them on first use."""
     folder = cached("head", _write_head)
-    return (
-        mne.read_source_spaces(folder / "cortex-src.fif"),
-        mne.read_bem_solution(folder / "head-bem-sol.fif"),
+    bem = mne.read_bem_solution(folder / "head-bem-sol.fif")
+    if space == "surface":
+        return mne.read_source_spaces(folder / "cortex-src.fif"), bem
+    folder = cached("volume", partial(_write_volume, bem))
+    return mne.read_source_spaces(folder / "volume-src.fif"), bem
+
+
+def _write_volume(bem: mne.bem.ConductorModel, folder: Path) -> None:
+    """Lay a grid over the brain, with the brainstem and the cerebellum."""
+    subjects_dir = template_subjects_dir()
+    src = mne.setup_volume_source_space(
+        SUBJECT,
+        pos=GRID_MM,
+        mri="T1.mgz",
+        bem=bem,
+        mindist=MIN_DEPTH_MM,
+        subjects_dir=subjects_dir,
+        add_interpolator=False,  # It takes 200 MB, and only serves to resample to the T1's voxels.
     )
+    mne.write_source_spaces(folder / "volume-src.fif", src)
 
 
 @cache
@@ -58,7 +77,7 @@ def trim_triangles(src: mne.SourceSpaces) -> None:
     MNE cannot export a mesh that has them. This is done on each use, and not before caching,
     since releases share the cache.
     """
-    for space in src:
+    for space in (each for each in src if each["type"] == "surf"):
         kept = np.isin(space["use_tris"], space["vertno"]).all(axis=1)
         for key in ("use_tris", "use_tri_cent", "use_tri_nn", "use_tri_area"):
             if space.get(key) is not None:

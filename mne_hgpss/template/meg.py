@@ -14,7 +14,9 @@ HEAD = (
 )
 
 
-def meg_forward(info: mne.Info, electrodes: Electrodes | None) -> tuple[mne.Forward, list[str]]:
+def meg_forward(
+    info: mne.Info, electrodes: Electrodes | None, kind: str = "surface"
+) -> tuple[mne.Forward, list[str]]:
     """Return the solution for the MEG and these electrodes, and sentences on what was assumed.
 
     Its sources lie where they do in the person's head, and its ``mri_head_t`` holds the scale.
@@ -25,7 +27,7 @@ def meg_forward(info: mne.Info, electrodes: Electrodes | None) -> tuple[mne.Forw
         to_head, how = fit_template(info)
         scale = scale_of(to_head)
         rigid = Transform("mri", "head", to_head["trans"] / [scale, scale, scale, 1])
-        src, bem = read_head()
+        src, bem = read_head(kind)
         for space in src:
             space["rr"] = scale * space["rr"]
         layers = [

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from .cache import cached
+from .mri import write_t1
 
 SUBJECT = "fsaverage"
 MNE_FILES = Path(mne.__file__).parent / "data" / SUBJECT
@@ -24,7 +25,7 @@ SURFACES = {
     "sphere.reg": "sphere",
 }
 OVERLAYS = {"curv": "curv", "sulc": "sulc", "thickness": "thick"}
-FOLDER = "subjects-2"  # In the cache. Raise the number whenever the subject's files change.
+FOLDER = "subjects-3"  # In the cache. Raise the number whenever the subject's files change.
 N_VERTICES = 10242  # A hemisphere. Finer meshes of fsaverage list these first.
 UNKNOWN = "unknown"  # FreeSurfer's name for the medial wall,
 UNKNOWN_COLOUR = (25, 5, 25)  # and its colour.
@@ -41,7 +42,8 @@ def template_subjects_dir() -> Path:
 
     It is written to the user's cache on first use. Its surfaces have the resolution of
     fsaverage5: 10,242 vertices a hemisphere, numbered as in the full fsaverage. Its
-    parcellation ``"aparc"`` is the Desikan-Killiany atlas.
+    parcellation ``"aparc"`` is the Desikan-Killiany atlas, and its T1 is the MNI152 brain, brought
+    into fsaverage's space.
 
     Returns
     -------
@@ -85,11 +87,14 @@ def _write_subject(subjects_dir: Path) -> None:
         _write_atlas(hemi, subject / f"label/{hemi}.aparc.annot")
     for name in ("head", "fiducials", "trans"):
         shutil.copyfile(MNE_FILES / f"{SUBJECT}-{name}.fif", subject / f"bem/{SUBJECT}-{name}.fif")
-    (subject / "mri/transforms/talairach.xfm").write_text(TALAIRACH)
-    # MNE needs an MRI's header to reach MNI space. A blank volume centred on the origin serves.
+    # MNE reads the header of orig.mgz to reach MNI space. A blank volume with that origin serves.
     voxel_to_ras = np.array([[-1.0, 0, 0, 1], [0, 0, 1, -1], [0, -1, 0, 1], [0, 0, 0, 1]])
     blank = nibabel.MGHImage(np.zeros((2, 2, 2), np.uint8), voxel_to_ras)
     nibabel.save(blank, subject / "mri/orig.mgz")
+    (subject / "mri/transforms/talairach.xfm").write_text(TALAIRACH)
+    write_t1(subject / "mri/T1.mgz")
+    skull = mne.read_bem_surfaces(MNE_FILES / f"{SUBJECT}-inner_skull-bem.fif", verbose="error")[0]
+    mne.write_surface(subject / "bem/inner_skull.surf", 1e3 * skull["rr"], skull["tris"])
 
 
 def _write_atlas(hemi: str, path: Path) -> None:

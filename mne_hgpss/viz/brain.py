@@ -10,6 +10,7 @@ from ..results.posterior import Posterior
 from ..results.scene import Scene, nearest_sample
 from .canvas import FADE, GYRUS, HEAT, OUTLINE, SULCUS
 from .cortex import VIEWS, best_view
+from .qt import qt_problem
 
 SIZE = (800, 600)  # pixels: a brain is wider than tall
 
@@ -27,7 +28,7 @@ def plot_brain(
     """Show an estimate on MNE's interactive 3D brain, viewed from the active side.
 
     Colour is the magnitude of each source's moment, or its power, scaled to the peak at ``time``.
-    This needs a display and the ``plot`` extra; :func:`plot_estimate` needs neither.
+    This needs a display and the ``plot`` extra; :func:`plot_interactive` needs neither.
 
     Parameters
     ----------
@@ -60,6 +61,11 @@ def plot_brain(
         raise ValueError(
             f"The surfaces of {anatomy.subject!r} were not found. Pass subjects_dir, or use "
             "plot_estimate, which does without."
+        )
+    if not _in_a_notebook() and (problem := qt_problem()):
+        raise RuntimeError(
+            f"Qt cannot start, as {problem}. viz.plot_interactive gives a brain that can be turned "
+            "without it."
         )
     _, unit, scale = scene.quantity
     size = scale * scene.size[~anatomy.in_volume]
@@ -97,3 +103,8 @@ def plot_brain(
             grown = np.union1d(inside, hemi.edges[inside].indices)
             brain.add_label(mne.Label(grown, name="probable", **names), color=OUTLINE, borders=True)
     return brain
+
+
+def _in_a_notebook() -> bool:
+    """Tell whether MNE draws with its backend for notebooks, which needs no Qt."""
+    return mne.viz.get_3d_backend() == "notebook"

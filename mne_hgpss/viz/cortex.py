@@ -1,7 +1,5 @@
 """Shaded views of the cortex, and the choice of one that shows the activity."""
 
-from weakref import WeakKeyDictionary
-
 import numpy as np
 from scipy import sparse
 
@@ -26,8 +24,8 @@ LAMP = np.array([-0.3, 0.4, 0.87])  # From the viewer's upper left, as shading i
 AMBIENT = 0.52  # Share of the light that reaches a face turned away from the lamp.
 GAP = 0.002  # m from the midline to each hemisphere, which inflation centres on the origin.
 
-# A report draws the same views many times over.
-_RENDERED: WeakKeyDictionary[Anatomy, dict[str, Canvas]] = WeakKeyDictionary()
+# A report draws the same views many times over, and a study's people often share one cortex.
+_RENDERED: dict[bytes, dict[str, Canvas]] = {}
 
 
 def best_view(anatomy: Anatomy, values: np.ndarray, among: tuple[str, ...] = tuple(VIEWS)) -> str:
@@ -50,7 +48,9 @@ def cortex_canvas(anatomy: Anatomy, view: str) -> Canvas:
     """Render one of ``VIEWS``."""
     if view not in VIEWS:
         raise ValueError(f"view must be one of {', '.join(map(repr, VIEWS))}; got {view!r}.")
-    views = _RENDERED.setdefault(anatomy, {})
+    if anatomy.fingerprint not in _RENDERED:
+        _RENDERED.clear()
+    views = _RENDERED.setdefault(anatomy.fingerprint, {})
     if view not in views:
         views[view] = _render(anatomy, view)
     return views[view]
@@ -60,9 +60,7 @@ def _render(anatomy: Anatomy, view: str) -> Canvas:
     names, eye = VIEWS[view]
     hemis = [hemi for hemi in anatomy.hemispheres if hemi.name in names]
     up = (0, 1, 0) if eye[2] else (0, 0, 1)
-    points = (
-        np.vstack([_beside_midline(hemi) for hemi in hemis]) @ np.c_[np.cross(up, eye), up, eye]
-    )
+    points = np.vstack([beside_midline(hemi) for hemi in hemis]) @ np.c_[np.cross(up, eye), up, eye]
     triangles = np.vstack([h.triangles + k * len(hemis[0].points) for k, h in enumerate(hemis)])
     points -= points.min(axis=0)
     width, height = points[:, :2].max(axis=0)
@@ -82,7 +80,8 @@ def _unit(vectors: np.ndarray) -> np.ndarray:
     return vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(1e-30)
 
 
-def _beside_midline(hemi: Hemisphere) -> np.ndarray:
+def beside_midline(hemi: Hemisphere) -> np.ndarray:
+    """Give the points that are shown, moved so that the hemispheres do not overlap."""
     points = hemi.display[0]
     shift = -GAP - points[:, 0].max() if hemi.name == "lh" else GAP - points[:, 0].min()
     return points + [shift, 0, 0]

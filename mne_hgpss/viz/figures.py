@@ -155,6 +155,18 @@ def best_canvas(anatomy: Anatomy, values: np.ndarray, view: str | None) -> Canva
     return cortex_canvas(anatomy, view or best_view(anatomy, values))
 
 
+def still(scene: Scene, sample: int) -> Figure:
+    """Draw one sample in the one view that shows it best."""
+    values = scene.quantity.scale * scene.size[:, sample]
+    canvas = best_canvas(scene.anatomy, values, None)
+    figure = new_figure(2 * PANEL, 1.3 * PANEL, managed=False)
+    ax = figure.subplots()
+    canvas.show(ax, scene, sample, values.max())
+    ax.set_title(", ".join(filter(None, [canvas.title, scene.when(sample)])), fontsize="medium")
+    add_colorbar(figure, ax, values.max(), colour_label(scene))
+    return figure
+
+
 def plot_snapshots(
     estimates: Mapping[str, Any],
     forward: mne.Forward,
@@ -162,6 +174,7 @@ def plot_snapshots(
     *,
     view: str | None = None,
     units: Mapping[str, str] | None = None,
+    shared: bool = True,
     subjects_dir: Folder = None,
     show: bool = True,
 ) -> Figure:
@@ -171,16 +184,18 @@ def plot_snapshots(
     ----------
     estimates : dict of source estimate
         By name. They may come from any solver, and have only some of the forward's sources.
-        Each row has its own colour scale.
     forward : mne.Forward
         The forward solution that they were made with.
     times : sequence of float
         In seconds, one for each column. For power, indices of frequencies: ``[0]`` for one band.
     view : str | None
         ``"left lateral"``, ``"left medial"``, the same with ``right``, ``"dorsal"``, ``"ventral"``,
-        ``"caudal"`` or ``"rostral"``. None picks the view that best shows the first estimate.
+        ``"caudal"`` or ``"rostral"``. None picks the view that best shows them all.
     units : dict of str | None
         Colour-bar labels for the estimates that are not in A·m or (A·m)², such as a probability.
+    shared : bool
+        Whether rows of the same unit have one colour scale, as conditions should. False gives each
+        its own, as for solvers whose currents differ in size.
     subjects_dir : path-like | None
         As in :func:`plot_estimate`.
     show : bool
@@ -192,15 +207,20 @@ def plot_snapshots(
         The figure.
     """
     anatomy = Anatomy(forward, subjects_dir)
-    return shown(snapshots(estimates, anatomy, times, view, units or {}, managed=True), show)
+    figure = snapshots(
+        estimates, anatomy, times, view=view, units=units or {}, shared=shared, managed=True
+    )
+    return shown(figure, show)
 
 
 def snapshots(
     estimates: Mapping[str, Any],
     anatomy: Anatomy,
     times: Sequence[float],
+    *,
     view: str | None,
     units: Mapping[str, str],
+    shared: bool,
     managed: bool,
 ) -> Figure:
     """Make the figure of :func:`plot_snapshots`."""
@@ -211,16 +231,21 @@ def snapshots(
         for name, stc in estimates.items()
     }
     quantities = {name: quantity_of(stc) for name, stc in estimates.items()}
-    canvas = best_canvas(anatomy, next(iter(sizes.values())).max(axis=1), view)
+    labels = {name: units.get(name, quantities[name].unit) for name in estimates}
+    sizes = {n: size if n in units else quantities[n].scale * size for n, size in sizes.items()}
+    peaks = {name: size.max() for name, size in sizes.items()}
+    if shared:
+        peaks = {n: max(peaks[k] for k in peaks if labels[k] == labels[n]) for n in peaks}
+    seen = [size.max(axis=1) / (size.max() or 1) for size in sizes.values()]
+    canvas = best_canvas(anatomy, np.max(seen, axis=0) if shared else seen[0], view)
     height = min(PANEL * canvas.grey.shape[0] / canvas.grey.shape[1], PANEL)
     figure = new_figure(PANEL * len(times) + 1.3, height * len(sizes) + 0.5, managed)
     grid = figure.subplots(len(sizes), len(times), squeeze=False)
     for axes, (name, size) in zip(grid, sizes.items(), strict=True):
-        size = size if name in units else quantities[name].scale * size
         for ax, values in zip(axes, size.T, strict=True):
-            canvas.paint(ax, values, size.max())
+            canvas.paint(ax, values, peaks[name])
         axes[0].set_ylabel(f"{plain(name)}\n{axes[0].get_ylabel()}".strip(), fontsize="large")
-        add_colorbar(figure, axes, size.max(), units.get(name, quantities[name].unit))
+        add_colorbar(figure, axes, peaks[name], labels[name])
     for ax, time in zip(grid[0], times, strict=True):
         if set(quantities.values()) == {MOMENT}:
             ax.set_title(milliseconds(time))

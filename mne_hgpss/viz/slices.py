@@ -1,5 +1,7 @@
 """Slices through a volume source space, over the subject's MRI if there is one."""
 
+from typing import Any
+
 import mne
 import nibabel
 import numpy as np
@@ -33,7 +35,7 @@ def slice_canvases(anatomy: Anatomy, values: np.ndarray) -> list[Canvas]:
         distance, nearest = tree.query(grid, distance_upper_bound=REACH * anatomy.spacing)
         inside = np.isfinite(distance)
         entries = np.ones(inside.sum()), (np.flatnonzero(inside), rows[nearest[inside]])
-        grey = np.where(inside, SULCUS, 1.0) if mri is None else _sample(mri, grid)
+        grey = np.where(inside, SULCUS, 1.0) if mri is None else sample_mri(mri, grid)
         canvases.append(
             Canvas(
                 f"{name}, {'xyz'[normal]} = {round(MILLI * points[peak, normal])} mm",
@@ -47,8 +49,9 @@ def slice_canvases(anatomy: Anatomy, values: np.ndarray) -> list[Canvas]:
     return canvases
 
 
-def _sample(mri: nibabel.MGHImage, grid: np.ndarray) -> np.ndarray:
+def sample_mri(mri: Any, grid: np.ndarray) -> np.ndarray:
+    """Give its grey, from 0 to 1, at (..., 3) in metres."""
     to_voxels = np.linalg.inv(mri.header.get_vox2ras_tkr())
     voxels = mne.transforms.apply_trans(to_voxels, MILLI * grid.reshape(-1, 3))
     values = ndimage.map_coordinates(mri.get_fdata(dtype=np.float32), voxels.T, order=1)
-    return (values / WHITE).clip(0, 1).reshape(grid.shape[:2])
+    return (values / WHITE).clip(0, 1).reshape(grid.shape[:-1])

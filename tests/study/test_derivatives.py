@@ -9,7 +9,9 @@ import numpy as np
 import pytest
 
 from mne_hgpss.study import fit_study
-from mne_hgpss.study.anatomy import shared_regions, with_fsaverage
+from mne_hgpss.study.anatomy import with_fsaverage
+from mne_hgpss.study.effects.heads import Brain
+from mne_hgpss.study.effects.regions import of_atlas
 from mne_hgpss.viz.study.study_page import StudyPage
 from tests import lab
 from tests.files.bids import place
@@ -107,7 +109,9 @@ def test_people_keep_their_cortex_and_meet_on_fsaverage(
     assert pickle.loads(pickle.dumps(group)).notes[0].warning
     assert [path.name for path in anatomy[0].iterdir()] == ["own"]
     with with_fsaverage(group.forwards, anatomy[0]) as folder:
-        own, template = shared_regions(group.forwards, folder)
-    assert len(own) == 68 and all(np.array_equal(own[name], template[name]) for name in template)
+        own, template = of_atlas(
+            None, [Brain(f, folder) for f in group.forwards], folder
+        ).rows.values()
+    assert len(own) == 68 and all(map(np.array_equal, own, template))
     with (out / "regions.csv").open(encoding="utf-8") as file:
         assert len(list(csv.DictReader(file))) == 2 * 68 * len(group.prevalence.times)

@@ -19,7 +19,7 @@ from .design import Design
 from .heads import folder_for, heads_of
 from .participants import Table, matched
 from .permutation import LEVEL
-from .placing import place
+from .placing import Placed, place
 from .shape import shape_p
 from .wording import contrast_in_words, headline
 
@@ -197,7 +197,7 @@ class EffectFit:
         self._cap = cap
         self._weights = weights
         self._design = design
-        self._placed: dict[str, Any] = {}
+        self._placed: dict[str, Placed] = {}
         own = [person.data for person in averages.people]
         if design.model.flips:  # Flips need people who are independent.
             self._conditions = cap.carried(own)
@@ -243,7 +243,7 @@ class EffectFit:
         if window is None and p < LEVEL:
             clearest = samples_of(times, (clusters[0].tmin, clusters[0].tmax))
         comparison = self._strongest_comparison(clearest)
-        evoked, stc, posterior = self._fitted(comparison)
+        evoked, stc, posterior, _ = self._fitted(comparison)
 
         def sources(samples: np.ndarray) -> SourceTable:
             return find_sources(
@@ -280,7 +280,7 @@ class EffectFit:
         }
         return max(ratios, key=ratios.__getitem__)
 
-    def _fitted(self, comparison: str) -> Any:
+    def _fitted(self, comparison: str) -> Placed:
         if comparison not in self._placed:
             weights = self._design.comparisons()[comparison]
             self._placed[comparison] = place(

@@ -10,7 +10,9 @@ from ...results.posterior import Posterior
 from ...sensors.channels import positions_of
 from ...sensors.trials import Deviations
 from ...solver.choices import Choices
-from .common_cap import CommonCap
+from .averages import Averages
+from .common_cap import CommonCap, common_cap
+from .heads import Head
 
 
 class Placed(NamedTuple):
@@ -19,6 +21,7 @@ class Placed(NamedTuple):
     evoked: mne.Evoked
     stc: Any
     posterior: Posterior
+    forward: mne.Forward
 
 
 def place(
@@ -40,4 +43,17 @@ def place(
     choices = Choices(anatomy="template", contrast=contrast)
     trials: Any = Deviations(deviations.astype(np.float32), cap.channels)
     operator = Operator(evoked.info, cap.forward, None, choices)
-    return Placed(evoked, *operator.apply(evoked, trials=trials, return_posterior=True))
+    stc, posterior = operator.apply(evoked, trials=trials, return_posterior=True)
+    return Placed(evoked, stc, posterior, cap.forward)
+
+
+def place_mean(averages: Averages, heads: list[Head]) -> Placed | None:
+    """Fit the mean of all people and conditions, which no label changes, if people differ."""
+    cap = common_cap(averages.people, heads)
+    means = cap.carried([person.data.mean(axis=0) for person in averages.people])
+    mean = means.mean(axis=0)
+    if np.allclose(means, mean, rtol=1e-9, atol=0):
+        return None
+    deviations = (means - mean) / np.sqrt(len(means) * (len(means) - 1))
+    with mne.use_log_level("warning"):
+        return place(cap, mean, deviations, tmin=averages.times[0], contrast=False)

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
-import mne
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -13,9 +12,8 @@ from ...results.table import find_sources
 from ...results.units import MILLI
 from ...template.head import template_anatomy_forward
 from .averages import Averages
-from .common_cap import common_cap
 from .heads import Brain, Head, folder_for
-from .placing import place
+from .placing import Placed, place_mean
 
 Places: TypeAlias = Mapping[str, Sequence[float] | np.ndarray]
 
@@ -43,7 +41,7 @@ def find_regions(
 ) -> Regions:
     """Read the argument ``regions``."""
     if regions is None:
-        return around(own_sources(averages, heads), heads)
+        return around(own_sources(place_mean(averages, heads)), heads)
     if isinstance(regions, Mapping) and "maps" not in regions:
         return around(regions, heads)
     return of_atlas(regions, heads, subjects_dir)
@@ -91,26 +89,17 @@ def of_atlas(atlas: Atlas | None, heads: Sequence[Brain], subjects_dir: Folder) 
     return Regions(list(anatomy.members), rows, is_atlas=True, atlas=anatomy.atlas)
 
 
-def own_sources(averages: Averages, heads: list[Head]) -> Places:
-    """Localise the mean of all people and conditions, which no label changes."""
-    n_people = len(heads)
-    if n_people < 2:
-        raise NoSources("One person has no study's sources. Give regions: an atlas, or places.")
-    cap = common_cap(averages.people, heads)
-    means = cap.carried([person.data.mean(axis=0) for person in averages.people])
-    mean = means.mean(axis=0)
-    if np.allclose(means, mean, rtol=1e-9, atol=0):
-        raise NoSources("All people have the same data. Give regions: an atlas, or places.")
-    deviations = (means - mean) / np.sqrt(n_people * (n_people - 1))
-    with mne.use_log_level("warning"):
-        _, stc, posterior = place(cap, mean, deviations, tmin=averages.times[0], contrast=False)
-    table = find_sources(stc, cap.forward, posterior, min_probability=0.5)
+def own_sources(mean: Placed | None) -> Places:
+    """Give the places of the sources of everybody's ``mean`` response."""
+    if mean is None:
+        raise NoSources("A study's sources need several people. Give regions: an atlas, or places.")
+    table = find_sources(mean.stc, mean.forward, mean.posterior, min_probability=0.5)
     if not table:
         raise NoSources(
             "The mean response of all people has no probable source. Give regions: an atlas such "
             "as 'aparc', or {name: MNI position in m}."
         )
-    head = Brain(cap.forward, subjects_dir=None)
+    head = Brain(mean.forward, subjects_dir=None)
     places: dict[str, np.ndarray] = {}
     for source in [each for each in table if each.confidence >= SURE] or table:
         row = np.linalg.norm(head.anatomy.coordinates[1] - source.position, axis=1).argmin()

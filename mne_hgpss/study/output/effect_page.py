@@ -10,9 +10,11 @@ from ...results.atlases import Atlas
 from ...results.scene import Scene
 from ...results.table import html_table
 from ...results.units import CURRENT, NANO
+from ...viz.erp.waveforms import Waveforms
 from ...viz.figures import overview
+from ...viz.interactive import make_viewer
 from ...viz.pages.answer import summary, wide
-from ...viz.pages.parts import alerts, asides, image, paragraph
+from ...viz.pages.parts import alerts, asides, image, interactive, paragraph
 from ...viz.study.effects import points_figure, scatter_figure, waveforms_figure
 from ...viz.traces import MAX_REGIONS
 from ..analysis import Analysis, Tested
@@ -83,6 +85,30 @@ def results_parts(
             + _brain(test, subjects_dir, atlas)
         )
     return parts
+
+
+def viewer_part(analysis: Analysis, subjects_dir: Folder, atlas: Atlas | None) -> str:
+    """Give the effects that the tests have shown in one viewer; nothing if there are none."""
+    scenes, waves = {}, {}
+    for test in (each for each in analysis.tests if each.effect.p < LEVEL):
+        effect = test.effect
+        name = ": ".join(filter(None, [effect.contrast, effect.comparison]))
+        if name not in scenes:  # Its windows share one estimate.
+            folder = folder_for(effect.forward, subjects_dir)
+            scenes[name] = Scene(effect.stc, effect.forward, effect.posterior, folder, atlas=atlas)
+            waves[name] = Waveforms.at(effect.evoked, effect.stc.times)
+    return interactive(make_viewer(scenes, waves, title="Effects")._repr_html_()) if scenes else ""
+
+
+def mean_viewer_part(analysis: Analysis, subjects_dir: Folder, atlas: Atlas | None) -> str:
+    """Give the mean response of all people and conditions in a viewer, if it could be fitted."""
+    if analysis.mean is None:
+        return ""
+    evoked, stc, posterior, forward = analysis.mean
+    scene = Scene(stc, forward, posterior, folder_for(forward, subjects_dir), atlas=atlas)
+    name = "The mean of all people and conditions"
+    viewer = make_viewer({name: scene}, {name: Waveforms.at(evoked, stc.times)}, title=name)
+    return paragraph(f"{name}.") + interactive(viewer._repr_html_())
 
 
 def _term(test: Tested) -> str:

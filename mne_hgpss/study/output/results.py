@@ -18,12 +18,14 @@ from ...viz.study.member import Member
 from ...viz.study.shared import headline
 from ...viz.study.study_page import StudyPage
 from ..analysis import Analysis
+from ..effects.heads import folder_for
 from ..people.gathering import Cohort
 from ..single.findings import Findings
 from . import tables
 from .effect_files import EFFECTS, FOLDER, LEAKAGE, MEASURES, write_analysis
-from .effect_page import results_parts, sentences
-from .estimates import COURSES, REPORT, TABLE, write_findings
+from .effect_page import mean_viewer_part, results_parts, sentences, viewer_part
+from .estimates import COURSES, ESTIMATES, REPORT, TABLE, write_findings
+from .exports import export_all
 from .methods import methods
 from .writing import ENDINGS, save_estimate
 
@@ -44,6 +46,7 @@ class Results(NamedTuple):
     analysis: Analysis
     subjects_dir: Path | None
     atlas: Atlas | None
+    export: str | None
 
 
 def write_study(
@@ -63,9 +66,12 @@ def write_study(
     report = mne.Report(title=title)
     doubts = [note for note in analysis.notes if note.warning]
     warnings = [*cohort.warnings, *doubts]
+    viewer = viewer_part(analysis, results.subjects_dir, results.atlas)
     if analysis.tests:
         section = results_parts(analysis, warnings, results.subjects_dir, results.atlas)
-        add_section(report, "Results", section)
+        add_section(report, "Results", section | {"Explore": viewer})
+    if not viewer:
+        parts["Explore"] = mean_viewer_part(analysis, results.subjects_dir, results.atlas)
     page.write_group(report, "The group", [] if analysis.tests else warnings, parts)
     priors = [(own[0] if isinstance(own, list) else own).prior for own in results.group.posteriors]
     text = methods(cohort, given, settings, analysis, priors[0], page.anatomy)
@@ -79,7 +85,7 @@ def write_study(
 
 def _write(folder: Path, results: Results) -> StudyPage:
     """Write the estimates and the tables, a person at a time."""
-    cohort, group, analysis, subjects_dir, atlas = results
+    cohort, group, analysis, subjects_dir, atlas, export = results
     contrast = analysis.contrast
     forwards = [each.forward for each in cohort.people.values()]
     page = StudyPage(group, forwards, subjects_dir, atlas)
@@ -95,6 +101,10 @@ def _write(folder: Path, results: Results) -> StudyPage:
             (folder / name).mkdir()
             findings = Findings(scene, member.scenes, courses, member.fits, notes, member.warnings)
             write_findings(findings, name, folder / name)
+            maps = {ESTIMATES[0]: stcs[0]} | (
+                {ESTIMATES[2]: stcs[2]} if len(member.fits) == 2 else {}
+            )
+            export_all(folder / name, maps, own.forward, kind=export, subjects_dir=subjects_dir)
             aligned = contrast.currents[number]
             writer.writerows(
                 tables.region_lines(name, contrast.times, courses, contrast.regions, aligned)
@@ -104,6 +114,16 @@ def _write(folder: Path, results: Results) -> StudyPage:
     if contrast.clusters is not None:
         tables.write_clusters(folder / CLUSTERS, contrast)
     write_analysis(folder, analysis)
+    for number, test in enumerate(analysis.tests, 1):
+        forward = test.effect.forward
+        maps = {f"effect-{number}": test.effect.stc}
+        export_all(
+            folder / FOLDER,
+            maps,
+            forward,
+            kind=export,
+            subjects_dir=folder_for(forward, subjects_dir),
+        )
     return page
 
 

@@ -52,7 +52,10 @@ def settings_for(
     path: Path, settings: Options, subjects_dir: Path | None, notes: list[str]
 ) -> Options:
     """Add the forward solution and the covariance, and keep the trials that the lab has kept."""
-    if (forward := _forward(path)) is None:
+    forward = None if settings.space == "volume" else _forward(path)
+    if settings.space == "volume":
+        notes.append("The template's volume was used, as asked.")
+    elif forward is None:
         notes.append("The derivatives have no forward solution, so the template head was used.")
     elif why := _unusable(forward, subjects_dir):
         notes.append(caution(f"The template head was used in place of {forward.name}, {why}."))
@@ -66,6 +69,7 @@ def settings_for(
         settings,
         forward=forward,
         sensors=sensors,
+        space=None if forward else settings.space,
         montage=None if forward else settings.montage,
         cov=None if own_noise or settings.power else _covariance(path),
         reject=settings.reject or 0,

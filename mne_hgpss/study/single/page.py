@@ -13,8 +13,9 @@ from ...viz.canvas import FADE
 from ...viz.erp.figure import PRINT_WIDTH, main_figure
 from ...viz.erp.waveforms import Waveforms, latencies, with_peak_of
 from ...viz.figures import overview
+from ...viz.interactive import make_viewer
 from ...viz.pages.answer import answer, contrast, headline, reading, summary
-from ...viz.pages.parts import add_section, image, paragraph, provenance
+from ...viz.pages.parts import add_section, image, interactive, paragraph, provenance
 from ...viz.pages.report import courses, electrodes, fit, opening, peaks, table
 from ...viz.spectrum import powers_figure, spectrum_figure
 from ...viz.traces import courses_figure, likely_regions
@@ -59,9 +60,12 @@ def make_report(
     warnings = [*findings.warnings, *account.cautions]
     lead = opening(warnings, [headline(scene, sizes=alone)], findings.outside)
     pictures = {name: peaks(figures[name], each, samples) for name, each in scenes.items()}
+    viewer = make_viewer(scenes, dict(zip(scenes, waves, strict=True)), title=title)
+    explore = {"Explore": interactive(viewer._repr_html_())}
     if alone:
         ((name, fitted),) = findings.fits.items()
         parts = {"Peaks": lead + pictures[name], "Sources": answer(scene) + courses(scene)}
+        parts |= explore
         parts |= {"Regions": _courses(findings), "Table": table(scene), "Fit": fit(*fitted)}
         add_section(report, name, parts)
     else:
@@ -69,7 +73,11 @@ def make_report(
         first = next(iter(parts))
         parts[first] = lead + parts[first]
         parts |= {"Sources": answer(scene, False), "Contrast": contrast(scenes)}
-        add_section(report, " versus ".join(findings.fits), parts | {"Regions": _courses(findings)})
+        add_section(
+            report,
+            " versus ".join(findings.fits),
+            parts | explore | {"Regions": _courses(findings)},
+        )
         for name, each in scenes.items():
             quality = fit(*findings.fits[name]) if name in findings.fits else ""
             add_section(report, name, {"Table": table(each) + courses(each), "Fit": quality})
@@ -105,6 +113,7 @@ def make_power_report(
     parts = {
         "Sources": lead + reading(scenes.values()),
         "Brains": "".join(pictures),
+        "Explore": interactive(make_viewer(scenes, {}, title=title)._repr_html_()),
         "Spectrum": paragraph(SPECTRUM) + image(spectrum, "The spectrum"),
     }
     if decibels:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import mne
 import numpy as np
 from scipy.signal import find_peaks
 
@@ -31,6 +32,19 @@ class Waveforms(NamedTuple):
         rows = np.flatnonzero(misfit.types == kind)
         names = [misfit.names[row] for row in rows]
         return cls(kind, names, misfit.times, UNITS[kind][2] * misfit.data[rows])
+
+    @classmethod
+    def at(cls, evoked: mne.Evoked, times: np.ndarray) -> "Waveforms":
+        """Take an average's good channels at an estimate's times."""
+        if not isinstance(evoked, mne.Evoked):
+            raise TypeError(f"evoked must be an mne.Evoked, got {type(evoked).__name__}.")
+        kind = next((kind for kind in PREFERRED if kind in evoked), None)
+        if kind is None:
+            raise ValueError("evoked has no EEG or MEG. Pass the average that was localised.")
+        own = evoked.copy().pick(kind, exclude="bads")
+        data = own.data[:, [nearest_sample(own.times, time) for time in times]]
+        data = data - data.mean(axis=0) * (kind == "eeg")
+        return cls(kind, own.ch_names, times, UNITS[kind][2] * data)
 
     @property
     def field_power(self) -> np.ndarray:

@@ -62,6 +62,12 @@ def image(figure: Figure, description: str, fill: bool = False) -> str:
     return f'<img class="img-fluid d-block mx-auto mb-4" alt="{alt}" src="{source}">'
 
 
+def interactive(frame: str) -> str:
+    """Set a viewer's frame below a word on what it is. It is left out of a print."""
+    words = "Drag to turn the brain, and click on the waveforms or on a row to go to that time."
+    return f'<div class="d-print-none">{paragraph(words, "small text-muted")}{frame}</div>'
+
+
 def provenance(
     assumptions: Iterable[str], settings: Mapping[str, Any], prior: Prior
 ) -> dict[str, str]:
