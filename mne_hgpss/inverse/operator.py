@@ -148,7 +148,9 @@ class Operator(Stored):
         if recording.many or not return_generator:
             held = 1 if return_generator else recording.n_trials
             output.check_size(len(names), held * recording.n_times)
-        sensors, deviations = self._inspected(recording, names, trials, online=mode == "online")
+        sensors, deviations = self._inspected(
+            recording, names, trials, online=mode == "online", joint=joint
+        )
         return run_recording(
             self._model_of(sensors, recording.sfreq),
             output,
@@ -205,7 +207,13 @@ class Operator(Stored):
         return names
 
     def _inspected(
-        self, recording: Recording, names: list[str], trials: Any, *, online: bool = False
+        self,
+        recording: Recording,
+        names: list[str],
+        trials: Any,
+        *,
+        online: bool = False,
+        joint: bool = True,
     ) -> tuple[Sensors, list[Deviations] | None]:
         """Check the data against the other inputs, and give their whitener and their trials.
 
@@ -225,9 +233,13 @@ class Operator(Stored):
                 sample = np.hstack([sample, *deviations[0].picked(alive)[:RANK_TRIALS]])
             lost = lost_directions(sample, info, alive, given)
         sensors = self._sensors(info, alive, lost)
-        if not (online or recording.is_raw or recording.is_epochs):
-            if given is not None and deviations is None:
-                recording.naves = check_level(recording, sensors, self._rows(alive))
+        if online or recording.is_raw:
+            return sensors, deviations
+        is_pinned = self._choices.prior is not None and self._choices.prior.noise_scale is not None
+        is_measured = deviations is not None or (recording.is_epochs and joint)
+        if given is not None and not (is_measured or is_pinned):
+            recording.naves = check_level(recording, sensors, self._rows(alive))
+        if not recording.is_epochs:
             check_average(recording, sensors, baseline_is_noise=sensors.guessed and not deviations)
         return sensors, deviations
 

@@ -149,7 +149,11 @@ class Person:
         else:
             pieces = [run_whole(job, (recording.read(0, names), recording.naves[0]))]
         stcs, posteriors = zip(
-            *(output.wrap(model, p, recording.tmin) for p in pieces), strict=True
+            *(
+                output.wrap(model, piece, recording.tmin, recording.noise_factor(k))
+                for k, piece in enumerate(pieces)
+            ),
+            strict=True,
         )
         left = [
             recording.residual(k, names, piece.arrays["prediction"], 0)

@@ -140,7 +140,7 @@ def _watched(model: Model, pieces: Iterator[Piece], bar: tqdm) -> Iterator[Piece
 
 
 def _parts(model: Model, output: Output, recording: Recording, trial: int, piece: Piece) -> list:
-    estimate, posterior = output.wrap(model, piece, recording.tmin)
+    estimate, posterior = output.wrap(model, piece, recording.tmin, recording.noise_factor(trial))
     parts = [estimate]
     if output.residual:
         names, prediction = model.sensors.names, piece.arrays["prediction"]

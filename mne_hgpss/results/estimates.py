@@ -152,8 +152,13 @@ class Output:
                 whole.diagnostics = piece.diagnostics.merged(whole.diagnostics)
         return self.empty(n_channels, start, n_times) if whole is None else whole
 
-    def wrap(self, model: Model, piece: Piece, tmin: float) -> tuple[Any, Posterior | None]:
-        """Give the estimate and the posterior. Sample zero is at ``tmin``."""
+    def wrap(
+        self, model: Model, piece: Piece, tmin: float, noise_factor: float = 1.0
+    ) -> tuple[Any, Posterior | None]:
+        """Give the estimate and the posterior. Sample zero is at ``tmin``.
+
+        The noise had been raised by ``noise_factor`` before the fit.
+        """
 
         def estimate(name: str) -> Any:
             if self.regions is not None:
@@ -169,6 +174,7 @@ class Output:
             return estimate("mean"), None
         left, total = piece.squares
         run = piece.diagnostics or Diagnostics(True, (), model.prior, 0)
+        scale = run.prior.noise_scale
         explained = float(np.clip(1 - left / total, 0, 1)) if total else 0.0
         return estimate("mean"), Posterior(
             estimate("probability"),
@@ -176,7 +182,7 @@ class Output:
             bool(run.converged),
             len(run.trace),
             explained,
-            run.prior,
+            replace(run.prior, noise_scale=scale and scale * noise_factor),
             run.trace,
             None if model.ep_only else tuple(timed(**each) for each in piece.sightings),
             unexplained=float(min(run.unexplained, 1)),

@@ -3,6 +3,10 @@
 ``nave`` and the covariance are often wrong, and an average's own baseline can show that.
 """
 
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
 import mne
 import numpy as np
 from mne.utils import logger, warn
@@ -23,63 +27,78 @@ SURPRISING = 30.0  # A factor that no count of trials is likely to be out by.
 BRAIN_NOISE = 6.0  # Power in the patterns of the brain, over that in the others, that is a misfit.
 ACTIVE_PATTERNS = 2  # Of a baseline, which may be a response's and are set aside.
 SET_ASIDE = 3.0  # They hold at most two thirds of mere noise.
+LEAK = 6.0  # Where all patterns are so much louder than the quiet ones, those hold only a leak.
 TYPICAL_SOURCES = 500  # Which stand for them all.
 LOST = 1e-11  # Of the largest eigenvalue. Single precision leaves 1e-14 in a lost direction,
 GAP = 1e3  # and the next one is at least this much stronger.
 
 
+class Level(NamedTuple):
+    """What a baseline says of the noise that is claimed."""
+
+    factor: float = 1.0  # On its power.
+    brain: float = 1.0  # The power left over in the brain's patterns, after that factor.
+
+
 def check_level(recording: Recording, sensors: Sensors, gain: np.ndarray) -> list[float]:
     """Give the number of trials that each average's baseline shows, under a given covariance."""
-    naves = []
+    samples = baseline_of(recording)
+    own = getattr(recording.items[0], "baseline", None)
+    if not samples.stop or (own and own[1] < recording.tmin):  # The quiet time was cropped away.
+        return recording.naves
+
+    @cache
+    def modes() -> np.ndarray:
+        """Give the whitened patterns, from those that sources reach least."""
+        fields = gain[:, :: max(gain.shape[1] // TYPICAL_SOURCES, 1)].reshape(len(gain), -1)
+        fields = sensors.whitener @ fields
+        return np.linalg.eigh(fields @ fields.T)[1].T
+
+    levels = []
     for number, nave in enumerate(recording.naves):
-        samples = baseline_of(recording)
-        baseline = recording.read(number, sensors.names)[:, samples]
-        factor = 1.0
-        if baseline.size:
-            centred = baseline - baseline.mean(axis=1, keepdims=True)
-            factor = _noise_factor(np.sqrt(nave) * sensors.whitener @ centred, sensors, gain)
-        if factor != 1:
-            _say(factor, nave)
-        naves.append(nave / factor)
-    return naves
+        baseline = recording.read(number, sensors.names, samples.start, samples.stop)
+        centred = baseline - baseline.mean(axis=1, keepdims=True)
+        levels.append(_level(np.sqrt(nave) * sensors.whitener @ centred, modes))
+    _say(Level(*np.median(levels, axis=0)), recording.naves[0])
+    return [nave / each.factor for nave, each in zip(recording.naves, levels, strict=True)]
 
 
-def _noise_factor(white: np.ndarray, sensors: Sensors, gain: np.ndarray) -> float:
-    """Give the factor on the noise that a whitened baseline asks for."""
+def _level(white: np.ndarray, modes: Callable[[], np.ndarray]) -> Level:
+    """Read a whitened baseline: equation (29)."""
     level = float(np.mean(white**2))
     if QUIETER[0] < level < LOUDER[0] or level < SILENT:
-        return 1.0
-    fields = gain[:, :: max(gain.shape[1] // TYPICAL_SOURCES, 1)].reshape(len(gain), -1)
-    fields = sensors.whitener @ fields
-    modes = np.linalg.eigh(fields @ fields.T)[1].T
-    quiet, strong = modes[: len(modes) // 2], modes[-max(len(modes) // 4, 1) :]
+        return Level()
+    quiet = modes()[: len(white) // 2]
+    strong = modes()[-max(len(white) // 4, 1) :]
     if level < 1:  # A regularised covariance overstates only the quiet patterns.
         level = max(level, float(np.mean((strong @ white) ** 2)))
         share = np.interp(-np.log(level), -np.log(QUIETER), (0, 1))
-        return float((SLOW_HALF * level) ** share)
+        return Level(float((SLOW_HALF * level) ** share))
     # A response in the baseline fills few patterns, and wrong noise fills them all.
     courses = np.linalg.svd(white, full_matrices=False)[2][:ACTIVE_PATTERNS]
     rest = white - white @ courses.T @ courses
-    level = min(level, np.mean((quiet @ white) ** 2), SET_ASIDE * np.mean((quiet @ rest) ** 2))
-    brain = float(np.mean((strong @ rest) ** 2)) / max(level, 1)
-    if brain > BRAIN_NOISE:
+    even = min(level, np.mean((quiet @ white) ** 2), SET_ASIDE * np.mean((quiet @ rest) ** 2))
+    brain = float(np.mean((strong @ rest) ** 2) / max(even, 1))
+    if level > LEAK * even:
+        return Level(brain=brain)
+    share = np.interp(np.log(even), np.log(LOUDER), (0, 1))
+    return Level(float(even**share), brain)
+
+
+def _say(level: Level, nave: float) -> None:
+    if level.brain > BRAIN_NOISE:
         warn(
-            f"The baseline has {brain:.0f} times the brain activity that noise_cov allows for, as "
-            "when that is an empty room's, or ad hoc. Ongoing activity may pass for sources. Pass "
-            "trials=, or mne.compute_covariance of the epochs' baseline, or noise_cov=None."
+            f"The baseline has {level.brain:.0f} times the brain activity that noise_cov allows "
+            "for, as when that is an empty room's, or ad hoc. Ongoing activity may pass for "
+            "sources. Pass trials=, or mne.compute_covariance of the baseline, or noise_cov=None."
         )
-    share = np.interp(np.log(level + 1e-300), np.log(LOUDER), (0, 1))
-    return float((SLOW_HALF * level) ** share)
-
-
-def _say(factor: float, nave: float) -> None:
     message = (
-        f"The baseline has {factor:.2g} times the noise that nave={nave:g} and noise_cov imply, "
-        "so its own level was used."
+        f"The baseline has {level.factor:.2g} times the noise that nave={nave:g} and noise_cov "
+        "imply, so its own level was used."
     )
-    if SURPRISING < factor < WRONG_UNITS**2:  # Beyond that, the units have been warned of.
+    if SURPRISING < level.factor < WRONG_UNITS**2:  # Beyond that, the units have been warned of.
         warn(f"{message} Check the data's units and scale, and that noise_cov is of single trials.")
-    else:
+    elif level.factor != 1:
         logger.info(f"{message} A grand average or a difference often has such a count.")
 
 

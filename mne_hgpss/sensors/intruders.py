@@ -13,7 +13,7 @@ HUM_OVER_BESIDE, HUM_OVER_NOISE = 25.0, 0.25  # Ratios of power, from which it m
 MIN_CYCLES = 8  # Of the mains, in an average in which it can be told.
 MIN_BLANK = 3  # Samples that stand still, in data that are noisy otherwise.
 STEADY = 0.75  # Share of a baseline that one sinusoid through the whole epoch explains.
-BURST = 12.0  # A baseline's peak power over the epoch's lower quartile, which noise stays under.
+BURST = 30.0  # A baseline's peak power over the epoch's lower quartile, which noise stays under.
 OUTLIER = 0.2  # Share of a channel's power that one sample holds,
 MIN_SAMPLES = 500  # among at least so many.
 

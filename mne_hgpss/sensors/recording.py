@@ -76,6 +76,10 @@ class Recording:
         """Give the MNE object that holds a trial."""
         return self.items[trial % len(self.items)]
 
+    def noise_factor(self, trial: int) -> float:
+        """Give the noise that a trial's baseline has shown, over what its ``nave`` claims."""
+        return getattr(self.item(trial), "nave", 1) / self.naves[trial]
+
     @cached_property
     def _loaded(self) -> np.ndarray:
         """The samples of preloaded Epochs. Asking MNE for them takes longer than reading one."""

@@ -29,8 +29,8 @@ def no_print(monkeypatch):
 @pytest.fixture
 def no_operator(monkeypatch, no_print):
     """It is a second fit."""
-    for name in ("learn", "write_model"):
-        monkeypatch.setattr(localize, name, lambda *_: None)
+    for name in ("learn", "write_model", "find_decibels"):
+        monkeypatch.setattr(localize, name, lambda *_: {})
 
 
 @pytest.fixture

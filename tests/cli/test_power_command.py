@@ -8,6 +8,7 @@ import pytest
 
 from mne_hgpss import find_sources, read_posterior
 from mne_hgpss.cli import main
+from mne_hgpss.results.anatomy import Anatomy
 from tests import lab
 from tests.cli.running import assert_table_is_in, rows
 
@@ -76,6 +77,14 @@ def test_a_rise_and_a_fall_after_an_event(planted, forward, tmp_path):
     variances = inverse["source_cov"]["data"].reshape(forward["nsource"], -1).sum(axis=1)
     assert variances[sources].min() > np.quantile(variances, 0.98)
     assert "Welch" in report and len(list(tmp_path.glob("*-figure.*"))) == 4
+    regions = rows(tmp_path / "regions.csv")
+    assert list(regions[0])[3:] == ["condition", "band (Hz)", "change (dB)"]
+    assert (
+        regions[0]["condition"].endswith("versus baseline") and regions[0]["band (Hz)"] == "8 to 13"
+    )
+    changes = {row["region"]: float(row["change (dB)"]) for row in regions}
+    changes = sorted(changes[name] for name in Anatomy(forward).regions[sources])
+    assert changes[0] < -1 and changes[1] > 1
     assert "anatomy=" not in report  # The solver says that only when it has to choose.
 
 

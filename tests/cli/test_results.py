@@ -47,7 +47,7 @@ def test_one_quantity_has_one_value(trials):
         re.findall("<td>(.*?)</td>", r) for r in re.findall("<tr><td>1</td>.*?</tr>", report, re.S)
     ]
     on, summary, full = cells
-    assert on[1] == summary[1] == full[-2] == row["region"]
+    assert on[1] == summary[1] == f"left {words}" and full[-2] == row["region"]
     assert summary[2] == f"{peak} ms" and full[7] == str(peak)
     assert summary[4:8] == [f"{size} nA·m", row["confidence"], f"{radius} mm", row["halves"]]
     assert full[9:] == list(row.values())[10:]

@@ -104,7 +104,11 @@ def test_conditions_share_a_support_and_keep_their_sizes(info, scene):
 
 
 def test_inputs_are_unmodified_and_the_result_pickles(evokeds, scene):
-    inputs = [lab.simulate(evokeds[0].info, scene.forward).evoked] * 2, scene.forward, None
+    inputs = (
+        [lab.simulate(evokeds[0].info, scene.forward, seed=k).evoked for k in (0, 1)],
+        scene.forward,
+        None,
+    )
     before = pickle.dumps(inputs)
     group = apply_hgpss_group(*inputs)
     assert pickle.dumps(inputs) == before

@@ -67,7 +67,7 @@ def test_runs_meet_by_electrode_on_the_channels_that_live_in_all(tmp_path, gathe
 
 
 def test_two_versions_of_a_run_are_refused(tmp_path, gathered, run):
-    for stem in ("sub-1_task-go", "sub-1_task-go_proc-sss"):
+    for stem in ("sub-1_task-go_proc-tsss", "sub-1_task-go_proc-sss"):
         recording(tmp_path, stem, run())
     with pytest.raises(RecordingError, match="same run"):
         gathered(tmp_path)

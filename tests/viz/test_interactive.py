@@ -45,7 +45,7 @@ def hot(page):
     """Count the brain's coloured pixels, left of the colour bar."""
     page.evaluate(DRAWN)
     picture = Image.open(io.BytesIO(page.locator("#brain").screenshot())).convert("RGB")
-    red, _, blue = np.asarray(picture, int)[:, : int(0.85 * picture.width)].T
+    red, _, blue = np.asarray(picture, int)[:, : int(0.75 * picture.width)].T
     return int(np.sum(red > blue + 40))
 
 
@@ -89,7 +89,7 @@ def test_the_controls_move_the_picture_and_the_readout(run, tmp_path):
         assert hot(page) > 200 and "probability" in page.inner_text("#readout")
         with page.expect_download() as download:
             page.click("#png")
-        assert Image.open(download.value.path()).width > 1000
+        assert Image.open(io.BytesIO(download.value.path().read_bytes())).width > 1000
 
 
 def test_a_volume_gets_slices_in_a_notebook_s_frame_on_a_phone(run, volume_forward, tmp_path):

@@ -37,7 +37,7 @@ def test_the_peaks_are_drawn_on_their_side_and_at_their_time(bumps, hot):
         assert [hot(views[f"{side} lateral"]) > 100 for side in ("Left", "Right")] == sides
     first, second = axes[-1].lines[:2]
     np.testing.assert_allclose(first.get_ydata(), [0, 80, 0, 0], atol=0.01)
-    assert second.get_label().endswith("-rh")
+    assert second.get_label().startswith("2 right ")
 
 
 def test_a_volume_needs_its_forward_and_currents_are_refused(volume_forward, bumps):

@@ -98,8 +98,9 @@ def test_the_answer_says_where_when_and_how_sure(run, posterior_of):
     (row,), text = tabulate(scene), headline(scene) + answer(scene)
     assert re.search(r"peaks at \d+ ms, .* right \w+ parietal cortex.*confidence is 0.80", text)
     assert f"credible radius {1e3 * row.radius:.0f} mm" in text
-    shares = dict(re.findall(r"(\w+-rh|elsewhere) (\d+)%", text))
-    assert row.region in shares and len(shares) > 2
+    shares = dict(re.findall(r"(right [a-z ]+|elsewhere) (\d+)%", text))
+    assert row.region == "inferiorparietal-rh" and "right inferior parietal" in shares
+    assert len(shares) > 2
     assert sum(map(int, shares.values())) == pytest.approx(100, abs=2)
     assert "No probable" in headline(Scene(run.truth, run.forward, posterior_of(certain * 0), None))
 

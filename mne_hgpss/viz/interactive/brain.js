@@ -6,7 +6,7 @@
 
 const CONFIG = { displayModeBar: false, responsive: true };
 const MARGIN = { l: 0, r: 0, t: 24, b: 0 };
-const DISTANCE = 1.55;
+const DISTANCE = 1.4;
 
 function heat(data, map) {
   const colours = map === "credible" ? Array(2).fill(data.colours.credible) : data.colours.heat;
