@@ -127,7 +127,7 @@ def test_what_is_pinned_is_kept_and_the_rest_is_learned(scene):
     assert None not in vars(learned).values()
     louder = replace(scene, evoked=lab.with_data(scene.evoked, 2 * scene.evoked.data))
     twice = louder.solve(return_posterior=True)[1].prior
-    assert twice.noise_scale == pytest.approx(2, rel=0.3)  # as far as it may go
+    assert twice.noise_scale == pytest.approx(4, rel=0.15)
     pins = {"slab_variance": 1e-15, "noise_scale": 2.0, "forward_error": 0.1, "rate": 0.001}
     stc, posterior = scene.solve(prior=Prior(**pins), return_posterior=True)
     assert {name: getattr(posterior.prior, name) for name in pins} == pins
