@@ -71,11 +71,11 @@ def region_probabilities(
         )
     absent = np.ones(len(members))
     for source in scene.regions:
-        # A source is as sure to lie in a region as it is in the frame that says so best.
-        chances = [
-            place.confidence * _shares(scene.anatomy, place) for place in _places(scene, source)
-        ]
-        absent *= 1 - np.max(chances, axis=0)
+        # It exists as surely as its best frame says, and lies where its frames say on average.
+        places = _places(scene, source)
+        confidences = [place.confidence for place in places]
+        shares = [_shares(scene.anatomy, place) for place in places]
+        absent *= 1 - max(confidences) * np.average(shares, axis=0, weights=confidences)
     series = pandas.Series(
         1 - absent, index=pandas.Index(members, name="region"), name="probability"
     )

@@ -41,6 +41,8 @@ def _vertices(forward: mne.Forward) -> list[np.ndarray]:
 
 
 def _in_mri(forward: mne.Forward) -> np.ndarray:
+    if "source_rr" not in forward:  # An anatomy without sensors never left its MRI's frame.
+        return np.vstack([space["rr"][space["vertno"]] for space in forward["src"]])
     to_mri = mne.transforms.invert_transform(forward["mri_head_t"])
     return mne.transforms.apply_trans(to_mri, forward["source_rr"])
 

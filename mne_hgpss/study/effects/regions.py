@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
+import mne
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -10,7 +11,10 @@ from ...results.anatomy import Anatomy, Folder
 from ...results.atlases import Atlas, SurfaceAtlas, VolumeAtlas
 from ...results.table import find_sources
 from ...results.units import MILLI
+from ...sources.common import common_space
 from ...template.head import template_anatomy_forward
+from ...template.subject import SUBJECT
+from ..anatomy import can_morph, with_fsaverage
 from .averages import Averages
 from .heads import Brain, Head, folder_for
 from .placing import Placed, place_mean
@@ -80,13 +84,26 @@ def of_atlas(atlas: Atlas | None, heads: Sequence[Brain], subjects_dir: Folder) 
     tree = KDTree(anatomy.positions)
     rows = {}
     for head in dict.fromkeys(heads):
-        nearest = tree.query(head.standard)[1]
-        back = KDTree(head.standard).query(anatomy.positions)[1]  # So that no region is empty.
+        places = _on_template(head, template)
+        nearest = tree.query(places)[1]
+        back = KDTree(places).query(anatomy.positions)[1]  # So that no region is empty.
         rows[head] = [
             np.union1d(np.flatnonzero(np.isin(nearest, own)), back[own])
             for own in anatomy.members.values()
         ]
     return Regions(list(anatomy.members), rows, is_atlas=True, atlas=anatomy.atlas)
+
+
+def _on_template(head: Brain, template: mne.Forward) -> np.ndarray:
+    """Give where a head's sources lie: by their folds, if FreeSurfer has registered those."""
+    subject = head.anatomy.subject
+    folder = head.anatomy.subjects_dir
+    is_own_cortex = subject != SUBJECT and head.forward["src"].kind == "surface"
+    if not (is_own_cortex and subject and folder and can_morph(folder, subject)):
+        return head.standard
+    with with_fsaverage([head.forward], folder) as both:
+        space = common_space([template, head.forward], both)
+    return space.positions[space.nearest[1]]
 
 
 def own_sources(mean: Placed | None) -> Places:
