@@ -142,3 +142,9 @@ def assert_same(actual, expected, tolerance=SAME):
     assert expected.any()
     error = np.linalg.norm(actual - expected) / np.linalg.norm(expected)
     assert error <= tolerance
+
+
+def model_of(operator):
+    """Give the model that an operator has prepared."""
+    preparation = operator._preparation
+    return preparation.model_for(preparation.info, preparation.names)

@@ -19,10 +19,10 @@ def test_compiled_code_runs_without_a_writable_cache(tmp_path):
     places = {"HOME": home, "XDG_CACHE_HOME": home, "NUMBA_CACHE_DIR": "", "PYTHONPATH": tmp_path}
     code = """
 from scipy import sparse
-from mne_hgpss.sources import graph
-print(graph.__file__, len(graph.cover(sparse.csr_array((3, 3)), 1, 1)[0]))"""
+from mne_hgpss.sources import neighbours
+print(neighbours.__file__, len(neighbours.cover(sparse.csr_array((3, 3)), 1, 1)[0]))"""
     environment = os.environ | {name: str(value) for name, value in places.items()}
     done = subprocess.run(
         [sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
-    assert done.stdout.split() == [str(copy / "sources/graph.py"), "3"], done.stderr
+    assert done.stdout.split() == [str(copy / "sources/neighbours.py"), "3"], done.stderr

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from mne_hgpss import find_sources, make_hgpss_operator
-from mne_hgpss.solver import model, outside
+from mne_hgpss.solver import candidates, outside
 
 from .. import scores
 from ..heads import mri_positions
@@ -37,14 +37,13 @@ def without_rivals() -> Iterator[None]:
     """Take the prior from the candidates that are not cortex, and check that no model has it."""
     priors = []
 
-    def watched(dictionary: Any, rivals: list) -> Any:
-        joined = outside.with_rivals(dictionary, rivals)
-        priors.append(joined.candidates.prior[len(dictionary.candidates.prior) :].sum())
-        return joined
+    def watched(rivals: list) -> np.ndarray:
+        priors.append(outside.rival_priors(rivals).sum())
+        return outside.rival_priors(rivals)
 
     with (
         mock.patch.dict(outside.EXPECTED, dict.fromkeys(outside.EXPECTED, NEVER)),
-        mock.patch.object(model, "with_rivals", watched),
+        mock.patch.object(candidates, "rival_priors", watched),
     ):
         yield
     if not priors or max(priors) > 10 * NEVER:

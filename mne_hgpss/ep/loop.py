@@ -53,10 +53,10 @@ def run_ep(
     likelihood: Likelihood,
     sites: Sites,
     field: Field,
+    *,
     slab: float | np.ndarray,
     rate: float | np.ndarray,
     schedule: Schedule,
-    *,
     start: tuple[np.ndarray, np.ndarray] | None = None,
     pace: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> Solution:

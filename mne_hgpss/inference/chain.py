@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._compiled import compiled, vectorised
+from .._sparse import Rows
 from .transitions import Transitions
 
 MATCHING_ROUNDS = 30  # at most; a frame's few slots are matched in two or three
-MATCHED = 1e-3  # change in the logarithm of any availability, below which matching has settled
+MATCHED = 1e-3  # relative change of any availability, below which matching has settled
 
 
 class Evidence(NamedTuple):
@@ -31,11 +33,24 @@ class Message(NamedTuple):
 
 def send(transitions: Transitions, sender: Evidence, lifts: np.ndarray) -> Message:
     """Pass a frame's sources on. ``lifts`` (slots, nodes) are from its other side."""
-    held = sender.held * lifts
-    ends = sender.empty + (1 - transitions.stay) * held.sum(axis=1)
+    onward = sender.held * lifts
+    ends = sender.empty + (1 - transitions.stay) * onward.sum(axis=1)
     # A map must count once for a source, and not once for each frame of its life.
-    onward = transitions.stay * held / ends[:, None] / np.sqrt(sender.weights)
-    return Message(offers=np.array([transitions.links @ each for each in onward]))
+    onward *= np.outer(transitions.stay / ends, sender.weights**-0.5)
+    offers = np.empty(onward.shape)
+    _follow_links(transitions.rows, onward, offers)
+    return Message(offers)
+
+
+@compiled
+def _follow_links(links: Rows, onward: np.ndarray, offers: np.ndarray) -> None:
+    for slot in range(len(offers)):
+        own = onward[slot]
+        for node in range(len(own)):
+            total = 0.0
+            for entry in range(links.starts[node], links.starts[node + 1]):
+                total += links.entries[entry] * own[links.columns[entry]]
+            offers[slot, node] = total
 
 
 def receive(
@@ -49,29 +64,62 @@ def receive(
     if message is None:  # before the first frame, the chain is in its steady state
         return np.ones((n_slots + 1, n_nodes))
     fresh = 1 - transitions.stay
-    offers = message.offers / np.sqrt(receiver.weights)
+    offers = message.offers * receiver.weights**-0.5
     held = receiver.held * lifts
     starts = receiver.empty + fresh * held.sum(axis=1)
-    available = _availability(held @ offers.T / starts[:, None])
-    return fresh + available @ offers
+    return fresh + availability(held @ offers.T / starts[:, None]) @ offers
 
 
-def _availability(matches: np.ndarray) -> np.ndarray:
+def availability(matches: np.ndarray) -> np.ndarray:
     """Say how far each sender is free for each receiver, and for one more, as it has one heir.
 
     ``matches`` (receivers, senders) are the odds that the two are one source. This is belief
     propagation for a matching (Williams and Lau 2014, IEEE Trans. Aerosp. Electron. Syst. 50).
     """
-    n_receivers, n_senders = matches.shape
-    other_receivers = 1 - np.eye(n_receivers + 1, n_receivers)
-    other_senders = 1 - np.eye(n_senders)
-    available = np.ones((n_receivers + 1, n_senders))
-    for _ in range(MATCHING_ROUNDS):
-        claims = matches / (1 + (matches * available[:-1]) @ other_senders)
-        before, available = available, 1 / (1 + other_receivers @ claims)
-        if abs(np.log(available / before)).max() < MATCHED:
-            break
+    available = np.ones((len(matches) + 1, matches.shape[1]))
+    _match(matches, np.empty(matches.shape), available)
     return available
+
+
+@vectorised
+def _match(matches: np.ndarray, claims: np.ndarray, available: np.ndarray) -> None:
+    n_receivers, n_senders = matches.shape
+    for _ in range(MATCHING_ROUNDS):
+        for receiver in range(n_receivers):
+            for sender in range(n_senders):
+                rivals = 1.0
+                for other in range(n_senders):
+                    if other != sender:
+                        rivals += matches[receiver, other] * available[receiver, other]
+                claims[receiver, sender] = matches[receiver, sender] / rivals
+        has_moved = False
+        for receiver in range(n_receivers + 1):
+            for sender in range(n_senders):
+                rivals = 1.0
+                for other in range(n_receivers):
+                    if other != receiver:
+                        rivals += claims[other, sender]
+                has_moved |= abs(rivals * available[receiver, sender] - 1) >= MATCHED
+                available[receiver, sender] = 1 / rivals
+        if not has_moved:
+            return
+
+
+@vectorised
+def moved_by(masses: np.ndarray, empty: float, lift: np.ndarray, new_lift: np.ndarray) -> float:
+    """Give the total variation between a slot's chances under two lifts.
+
+    The chances are in proportion to ``masses × lift`` at the nodes, and ``empty`` for no source.
+    """
+    before = empty
+    after = empty
+    for node in range(len(masses)):
+        before += masses[node] * lift[node]
+        after += masses[node] * new_lift[node]
+    moved = abs(empty / after - empty / before)
+    for node in range(len(masses)):
+        moved += masses[node] * abs(new_lift[node] / after - lift[node] / before)
+    return moved / 2
 
 
 class Chain:
@@ -81,22 +129,29 @@ class Chain:
         self._transitions = transitions
         self._arriving = arriving
         self._from_later: list[np.ndarray] = []
-        self.leaving: Message | None = None
+        self._last: tuple[Evidence, np.ndarray] | None = None  # frame, and its lifts from earlier
+
+    @property
+    def leaving(self) -> Message | None:
+        """The message to the block that follows."""
+        return None if self._last is None else send(self._transitions, *self._last)
 
     def smooth(self, frames: Sequence[Evidence]) -> list[np.ndarray]:
         """Pass forward and back, and give each frame's lifts, shaped (slots + 1, nodes)."""
         from_later = self._from_later or [np.ones((1, len(each.weights))) for each in frames]
-        from_earlier, self.leaving = self._pass(frames, from_later, self._arriving)
-        self._from_later = self._pass(frames[::-1], from_earlier[::-1], None)[0][::-1]
+        from_earlier = self._pass(frames, from_later, self._arriving)
+        self._last = frames[-1], from_earlier[-1][:-1]
+        self._from_later = self._pass(frames[::-1], from_earlier[::-1], None)[::-1]
         return [one * other for one, other in zip(from_earlier, self._from_later, strict=True)]
 
     def _pass(
         self, frames: Sequence[Evidence], opposite: Sequence[np.ndarray], message: Message | None
-    ) -> tuple[list[np.ndarray], Message | None]:
-        lifts = []
-        for frame, other_side in zip(frames, opposite, strict=True):
+    ) -> list[np.ndarray]:
+        lifts: list[np.ndarray] = []
+        for k, (frame, other_side) in enumerate(zip(frames, opposite, strict=True)):
+            if k:
+                message = send(self._transitions, frames[k - 1], lifts[-1][:-1])
             # Slots that are new since the last pass take the row that was kept for them.
-            rows = np.minimum(np.arange(len(frame.empty)), len(other_side) - 1)
-            lifts.append(receive(self._transitions, message, frame, other_side[rows]))
-            message = send(self._transitions, frame, lifts[-1][:-1])
-        return lifts, message
+            own = other_side.take(range(len(frame.empty)), axis=0, mode="clip")
+            lifts.append(receive(self._transitions, message, frame, own))
+        return lifts

@@ -1,172 +1,228 @@
 """Each candidate's Bayes factor against "no source", and its moments: equations (6) and (7).
 
-The loops run along a batch of candidates, so that the compiler can vectorise them.
+The loops take a batch of candidates with equally many rows, one in each lane.
 """
+
+import threading
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from .._compiled import vectorised
+from .._compiled import inner, vectorised
+from .._lanes import LANES, Lanes, every, larger, load, log, sqrt, store
+from .cavity import BLOCK, Cavity
+from .records import Candidates
 
-BATCH = 384  # rows of topographies at a time; their whitened copies then stay in the cache
-STEP = 16  # sensors in each step of a triangular product
-MODES_A_LOG = 8  # whose determinants are multiplied before a logarithm is taken; more may overflow
-
-
-@vectorised
-def whiteners(noise: np.ndarray, power: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """Give each mode's inverse Cholesky root of noise + power × others, equation (5)."""
-    n_modes, n = noise.shape[:2]
-    roots, inverse = np.zeros((n_modes, n, n), np.float32), np.zeros((n, n))
-    for r in range(n_modes):
-        lower = np.linalg.cholesky(noise[r] + power[r] * others)
-        for i in range(n):
-            row = np.zeros(i + 1)
-            row[i] = 1
-            for k in range(i):
-                factor, earlier = lower[i, k], inverse[k]
-                for j in range(k + 1):
-                    row[j] -= factor * earlier[j]
-            inverse[i, : i + 1] = row / lower[i, i]
-        roots[r] = inverse
-    return roots
+LEAST_VOLUME = 1e-37  # Single precision holds no smaller determinant.
 
 
-@vectorised
-def _gather(topographies: np.ndarray, first: np.ndarray, chosen: np.ndarray, d: int) -> np.ndarray:
-    """Give these candidates' first rows, then their second ones, and so on, as columns."""
-    m = len(chosen)
-    batch = np.empty((topographies.shape[1], d * m), np.float32)
-    for k in range(m):
-        for a in range(d):
-            source = topographies[first[chosen[k]] + a]
-            for i in range(len(source)):
-                batch[i, a * m + k] = source[i]
-    return batch
+class Moments(NamedTuple):
+    """Of the amplitudes of some candidates' rows, each shaped (scales, modes, rows)."""
+
+    mean: np.ndarray
+    variance: np.ndarray
 
 
-@vectorised
-def _steps(roots: np.ndarray, readers: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
-    """Stack the triangular ``roots`` in steps, so that products can skip most of their zeros.
+class _Work(NamedTuple):
+    """Room for one batch, in arrays (entries, LANES). a and b count a candidate's rows."""
 
-    The full rows of ``readers`` come last. Also gives each (band, sensor)'s row in the stack.
-    """
-    n_bands, n = roots.shape[:2]
-    steps, places, done = [], np.empty((n_bands, n), np.int64), 0
-    for low in range(0, n, STEP):
-        high = min(low + STEP, n)
-        step = np.empty((n_bands * (high - low) + len(readers) * (high == n), high), np.float32)
-        for row in range(n_bands * (high - low)):
-            band, sensor = row // (high - low), low + row % (high - low)
-            step[row] = roots[band, sensor, :high]
-            places[band, sensor] = done + row
-        steps.append(step)
-        done += len(step)
-    steps[-1][-len(readers) :] = readers
-    return steps, places
+    fields: np.ndarray  # at a × sensors + i: U
+    white: np.ndarray  # likewise: W = L⁻¹ U
+    gram: np.ndarray  # at a × rows + b: W' W
+    root: np.ndarray  # likewise: the Cholesky factor R of W' W + I / slab, its diagonal inverted
+    matches: np.ndarray  # at mode × rows + a: W' L⁻¹ y
+    solved: np.ndarray  # at a: R⁻¹ times one mode's match
+    log_factors: np.ndarray  # at the scale
 
 
-@vectorised
-def _grams(white: np.ndarray, rows: np.ndarray, products: np.ndarray) -> None:
-    """Put U'U below the diagonal of (d + 1, d, candidates), from these rows of ``white``."""
-    d, m = products.shape[1:]
-    products[:d] = 0
-    for a in range(d):
-        for i in rows:
-            own = white[i, a * m : (a + 1) * m]
-            for b in range(a + 1):
-                gram, other = products[a, b], white[i, b * m : (b + 1) * m]
-                for k in range(m):
-                    gram[k] += own[k] * other[k]
+def score(candidates: Candidates, chosen: np.ndarray, cavity: Cavity) -> np.ndarray:
+    """Give the log Bayes factors of the ``chosen`` candidates, shaped (scales, chosen)."""
+    return _scored(candidates, chosen, cavity, n_rows=0)[0]
 
 
-@vectorised
-def _factor(products: np.ndarray, slab: np.float32, lower: np.ndarray) -> None:
-    """Factor I / slab + U'U. The last row of ``lower`` becomes the solved match."""
-    d, m = products.shape[1:]
-    for a in range(d + 1):
-        for b in range(min(a + 1, d)):
-            entry, given = lower[a, b], products[a, b]
-            for k in range(m):
-                entry[k] = given[k]
-            for c in range(b):
-                left, right = lower[a, c], lower[b, c]
-                for k in range(m):
-                    entry[k] -= left[k] * right[k]
-            if a == b:
-                for k in range(m):
-                    entry[k] = np.sqrt(max(entry[k], np.float32(0)) + np.float32(1) / slab)
-            else:
-                pivot = lower[b, b]
-                for k in range(m):
-                    entry[k] /= pivot[k]
+def moments(candidates: Candidates, chosen: np.ndarray, cavity: Cavity) -> Moments:
+    """Give the moments of their rows' amplitudes, given that they are the source."""
+    n_rows = np.sum(candidates.first[chosen + 1] - candidates.first[chosen])
+    return Moments(*_scored(candidates, chosen, cavity, n_rows=n_rows)[1])
 
 
-@vectorised
-def score(
-    topographies: np.ndarray,
-    first: np.ndarray,
-    chosen: np.ndarray,
-    roots: np.ndarray,
-    bands: np.ndarray,
-    values: np.ndarray,
-    slabs: np.ndarray,
-    with_moments: bool,
+def _scored(
+    candidates: Candidates, chosen: np.ndarray, cavity: Cavity, *, n_rows: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Score the ``chosen`` candidates on a frame's modes, under the slabs (modes, scales).
+    n_modes, n_sensors = cavity.values.shape
+    n_scales = cavity.slabs.shape[1]
+    work = _room(threading.get_ident(), candidates.most_rows, n_sensors, n_modes, n_scales)
+    log_factors = np.empty((n_scales, len(chosen)), np.float32)
+    both = np.empty((2, n_scales, n_modes, n_rows), np.float32)
+    _score_batches(
+        (candidates.topographies, candidates.first), chosen, cavity, work, (log_factors, both)
+    )
+    return log_factors, both
 
-    ``bands`` names each mode's whitener among the triangular ``roots``; neighbours may share one.
-    Returns the log Bayes factors (chosen, scales), and if asked the means and the variances of
-    their rows' amplitudes, shaped (2, rows, scales, modes).
-    """
-    (n_modes, n), n_scales = values.shape, slabs.shape[1]
-    sizes = first[chosen + 1] - first[chosen]
-    log_factors = np.empty((len(chosen), n_scales))
-    moments = np.empty((2, sizes.sum() * with_moments, n_scales, n_modes), np.float32)
-    readers = np.empty_like(values)  # C⁻¹ y
-    for r in range(n_modes):
-        readers[r] = (roots[bands[r]] @ values[r]) @ roots[bands[r]]
-    steps, places = _steps(roots, readers)
-    n_white = len(roots) * n
-    start = done = 0
+
+@lru_cache(maxsize=32)
+def _room(thread: int, n_rows: int, n_sensors: int, n_modes: int, n_scales: int) -> _Work:
+    """Give a thread its own arrays, whose rows each fill one line of the processor's cache."""
+    lengths = [n_rows * each for each in (n_sensors, n_sensors, n_rows, n_rows, n_modes, 1)]
+    lengths.append(n_scales)
+    flat = np.empty((sum(lengths) + 1) * LANES, np.float32)
+    skipped = -flat.ctypes.data // flat.itemsize % LANES
+    rows = flat[skipped : skipped - LANES].reshape(-1, LANES)
+    return _Work(*np.split(rows, np.cumsum(lengths)[:-1]))
+
+
+@vectorised
+def _score_batches(
+    forms: tuple[np.ndarray, np.ndarray],
+    chosen: np.ndarray,
+    cavity: Cavity,
+    work: _Work,
+    results: tuple[np.ndarray, np.ndarray],
+) -> None:
+    topographies, first = forms
+    log_factors, both = results
+    n = cavity.values.shape[1]
+    start = 0
+    row = 0
     while start < len(chosen):
-        d, m = sizes[start], 1
-        while start + m < len(chosen) and sizes[start + m] == d and m < max(BATCH // d, 64):
-            m += 1
-        batch = _gather(topographies, first, chosen[start : start + m], d)
-        white, filled = np.empty((n_white + n_modes, d * m), np.float32), 0
-        for step in steps:
-            np.dot(step, batch[: step.shape[1]], white[filled : filled + len(step)])
-            filled += len(step)
-        products = np.empty((d + 1, d, m), np.float32)
-        lower = np.empty_like(products)
-        fit, volume = np.zeros((n_scales, m)), np.ones((n_scales, m))
-        for r in range(n_modes):
-            if r == 0 or bands[r] != bands[r - 1]:
-                _grams(white, places[bands[r]], products)
-            for a in range(d):
-                match, given = products[d, a], white[n_white + r, a * m : (a + 1) * m]
-                for k in range(m):
-                    match[k] = given[k]
-            for s in range(n_scales):
-                _factor(products, slabs[r, s], lower)
-                root, own_fit, own_volume = np.sqrt(slabs[r, s]), fit[s], volume[s]
-                for a in range(d):
-                    solved, pivot = lower[d, a], lower[a, a]
-                    for k in range(m):
-                        own_fit[k] += solved[k] ** 2
-                        own_volume[k] *= root * pivot[k]
-                for a in range(d * with_moments - 1, -1, -1):
-                    for k in range(m):
-                        for c in range(a + 1, d):
-                            lower[d, a, k] -= lower[c, a, k] * lower[d, c, k]
-                        lower[d, a, k] /= lower[a, a, k]
-                        moments[0, done + k * d + a, s, r] = lower[d, a, k]
-                        moments[1, done + k * d + a, s, r] = 1 / lower[a, a, k] ** 2
-            if r % MODES_A_LOG == MODES_A_LOG - 1:
-                fit -= 2 * np.log(volume)
-                volume[:] = 1
-        for s in range(n_scales):
-            for k in range(m):
-                log_factors[start + k, s] = fit[s, k] / 2 - np.log(volume[s, k])
-        start, done = start + m, done + m * d
-    return log_factors, moments
+        size = first[chosen[start] + 1] - first[chosen[start]]
+        for entry in range(size * n):
+            store(work.fields, entry, every(0.0))
+        count = 0
+        while count < LANES and start + count < len(chosen):
+            own = first[chosen[start + count]]
+            if first[chosen[start + count] + 1] - own != size:
+                break
+            for a in range(size):
+                for i in range(topographies.shape[1]):
+                    work.fields[np.uintp(a * n + i), count] = topographies[own + a, i]
+            count += 1
+
+        for scale in range(len(log_factors)):
+            store(work.log_factors, scale, every(0.0))
+        for band in range(len(cavity.lower)):
+            _whiten(cavity, band, size, work)
+            _products(cavity, band, size, work)
+            for scale in range(len(log_factors)):
+                volume = _factor_gram(cavity.slabs[band, scale], size, work)
+                total = load(work.log_factors, scale)
+                for mode in range(cavity.first[band], cavity.first[band + 1]):
+                    total += volume + _half_fit(mode, size, work)
+                    if both.size:
+                        _keep_moments(both[:, scale, mode, row:], count, size, work)
+                store(work.log_factors, scale, total)
+
+        for scale in range(len(log_factors)):
+            for lane in range(count):
+                log_factors[scale, start + lane] = work.log_factors[scale, lane]
+        start += count
+        row += count * size
+
+
+@inner
+def _whiten(cavity: Cavity, band: int, size: int, work: _Work) -> None:
+    """Solve L W = U, for four sensors at a time. Nearly all of the scoring's time goes here."""
+    lower = cavity.lower[band]
+    n = len(lower)
+    for a in range(size):
+        at = a * n
+        for i in range(0, n, BLOCK):
+            w0 = load(work.fields, at + i)
+            w1 = load(work.fields, at + i + 1)
+            w2 = load(work.fields, at + i + 2)
+            w3 = load(work.fields, at + i + 3)
+            l0 = lower[i]
+            l1 = lower[i + 1]
+            l2 = lower[i + 2]
+            l3 = lower[i + 3]
+            for j in range(i * cavity.is_dense[band]):
+                earlier = load(work.white, at + j)
+                w0 -= every(l0[j]) * earlier
+                w1 -= every(l1[j]) * earlier
+                w2 -= every(l2[j]) * earlier
+                w3 -= every(l3[j]) * earlier
+            w0 *= every(l0[i])
+            w1 -= every(l1[i]) * w0
+            w1 *= every(l1[i + 1])
+            w2 -= every(l2[i]) * w0 + every(l2[i + 1]) * w1
+            w2 *= every(l2[i + 2])
+            w3 -= every(l3[i]) * w0 + every(l3[i + 1]) * w1 + every(l3[i + 2]) * w2
+            w3 *= every(l3[i + 3])
+            store(work.white, at + i, w0)
+            store(work.white, at + i + 1, w1)
+            store(work.white, at + i + 2, w2)
+            store(work.white, at + i + 3, w3)
+
+
+@inner
+def _products(cavity: Cavity, band: int, size: int, work: _Work) -> None:
+    """Multiply W with itself and with the band's data, in four sums that need not wait."""
+    n = cavity.values.shape[1]
+    white = work.white
+    for a in range(size):
+        at = a * n
+        for b in range(a + 1):
+            sum0 = sum1 = sum2 = sum3 = every(0.0)
+            for i in range(0, n, BLOCK):
+                sum0 += load(white, at + i) * load(white, b * n + i)
+                sum1 += load(white, at + i + 1) * load(white, b * n + i + 1)
+                sum2 += load(white, at + i + 2) * load(white, b * n + i + 2)
+                sum3 += load(white, at + i + 3) * load(white, b * n + i + 3)
+            store(work.gram, a * size + b, sum0 + sum1 + sum2 + sum3)
+        for mode in range(cavity.first[band], cavity.first[band + 1]):
+            values = cavity.values[mode]
+            sum0 = sum1 = sum2 = sum3 = every(0.0)
+            for i in range(0, n, BLOCK):
+                sum0 += load(white, at + i) * every(values[np.uintp(i)])
+                sum1 += load(white, at + i + 1) * every(values[np.uintp(i + 1)])
+                sum2 += load(white, at + i + 2) * every(values[np.uintp(i + 2)])
+                sum3 += load(white, at + i + 3) * every(values[np.uintp(i + 3)])
+            store(work.matches, mode * size + a, sum0 + sum1 + sum2 + sum3)
+
+
+@inner
+def _factor_gram(slab: float, size: int, work: _Work) -> Lanes:
+    """Factor W' W + I / slab, and give -½ log det(I + slab W' W)."""
+    precision = every(1 / slab)
+    volume = every(1.0)
+    for a in range(size):
+        for b in range(a + 1):
+            entry = load(work.gram, a * size + b)
+            for c in range(b):
+                entry -= load(work.root, a * size + c) * load(work.root, b * size + c)
+            if b < a:
+                entry *= load(work.root, b * size + b)
+            else:
+                entry = every(1.0) / sqrt(larger(entry, every(0.0)) + precision)
+                volume *= entry * sqrt(precision)
+            store(work.root, a * size + b, entry)
+    return log(larger(volume, every(LEAST_VOLUME)))
+
+
+@inner
+def _half_fit(mode: int, size: int, work: _Work) -> Lanes:
+    """Give half of the mode's power that the candidate explains."""
+    fit = every(0.0)
+    for a in range(size):
+        entry = load(work.matches, mode * size + a)
+        for b in range(a):
+            entry -= load(work.root, a * size + b) * load(work.solved, b)
+        entry *= load(work.root, a * size + a)
+        store(work.solved, a, entry)
+        fit += entry * entry
+    return every(0.5) * fit
+
+
+@inner
+def _keep_moments(both: np.ndarray, count: int, size: int, work: _Work) -> None:
+    """Solve on for the amplitudes, and write their means and variances to (2, rows)."""
+    for a in range(size - 1, -1, -1):
+        entry = load(work.solved, a)
+        for b in range(a + 1, size):
+            entry -= load(work.root, b * size + a) * load(work.solved, b)
+        store(work.solved, a, entry * load(work.root, a * size + a))
+        for lane in range(count):
+            inverse_pivot = work.root[a * size + a, lane]
+            both[0, lane * size + a] = work.solved[a, lane]
+            both[1, lane * size + a] = inverse_pivot * inverse_pivot

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 MAX_SOURCES = 6  # in a frame
 
@@ -15,12 +14,27 @@ class Candidates(NamedTuple):
     first: np.ndarray  # (candidates + 1,): where each one's rows begin
     prior: np.ndarray  # (candidates,): expected sources of this form in a frame, equation (3)
     nodes: np.ndarray  # (candidates,): each one's node of the GP
+    most_rows: int  # that any one has
+
+    @classmethod
+    def of(
+        cls, topographies: np.ndarray, *, sizes: np.ndarray, prior: np.ndarray, nodes: np.ndarray
+    ) -> "Candidates":
+        """Give them the types that the compiled loops take. ``sizes`` counts each one's rows."""
+        return cls(
+            topographies=np.ascontiguousarray(topographies, np.float32),
+            first=np.concatenate([[0], np.cumsum(sizes)], dtype=np.int64),
+            prior=np.ascontiguousarray(prior, np.float32),
+            nodes=np.ascontiguousarray(nodes, np.uint32),
+            most_rows=int(sizes.max()),
+        )
 
     def rows(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give these candidates' rows, and the place in ``chosen`` that each belongs to."""
-        sizes = self.first[chosen + 1] - self.first[chosen]
-        owners = np.repeat(np.arange(len(chosen)), sizes)
-        offsets = self.first[chosen] - (np.cumsum(sizes) - sizes)
+        starts = self.first[chosen]
+        sizes = self.first[chosen + 1] - starts
+        owners = np.arange(len(chosen)).repeat(sizes)
+        offsets = starts - (sizes.cumsum() - sizes)
         return np.arange(len(owners)) + offsets[owners], owners
 
 
@@ -40,8 +54,10 @@ class Frame(NamedTuple):
 class FramePosterior(NamedTuple):
     """One frame's posterior. Moments are weighted by the chance of their candidate."""
 
-    chances: sparse.csr_array  # (slots, candidates)
-    rows: np.ndarray  # (rows,): those of all candidates that have any chance
+    chosen: np.ndarray  # (chosen,): the candidates that have any chance, in rising order
+    chances: np.ndarray  # (slots, chosen)
+    rows: np.ndarray  # (rows,): those of the chosen
+    owners: np.ndarray  # (rows,): each one's place among the chosen
     mean: np.ndarray  # (rows, modes): expected amplitudes, equation (7)
     square: np.ndarray  # (rows, modes): expected squares of the candidates' own means
     variance: np.ndarray  # (rows, modes): expected variances about those means

@@ -1,84 +1,147 @@
-"""A slot's distribution over the candidates: its weights, a short list of them, and its site."""
+"""A slot's distribution over the candidates: its chances, a short list of them, and its site."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from .._compiled import vectorised
+from .records import Candidates
+
+FAR_BELOW = np.float32(60)  # the best log factor; further down, only the order is kept
+GOLDEN = (5**0.5 - 1) / 2
+LEAST_VARIANCE = 1e-7  # A candidate that would add less to a site is left out.
+
+
+class Sample(NamedTuple):
+    """Some of the candidates."""
+
+    chosen: np.ndarray
+    stands_for: np.ndarray  # how many like it each one stands for
+
+
+class Factors(NamedTuple):
+    """Bayes factors, over a common number that keeps them in range."""
+
+    logs: np.ndarray  # (scales, candidates): as they were scored
+    total: np.ndarray  # (candidates,): added up over the scales
+    by_scale: np.ndarray  # (scales, candidates)
+    empty: float  # that of "no source"
+
+
+class Odds(NamedTuple):
+    """A slot's prior odds on a candidate, at each scale, are ``share × prior × lift[node]``."""
+
+    share: float
+    prior: np.ndarray  # (candidates,)
+    nodes: np.ndarray  # (candidates,)
+    lift: np.ndarray  # (nodes,)
+
+
+def exponentiate(logs: np.ndarray, power: float = 1.0) -> Factors:
+    """Give the factors whose logarithms are ``power × logs``."""
+    top = float(logs.max(initial=0))
+    total = np.zeros(logs.shape[1])
+    by_scale = np.empty(logs.shape, np.float32)
+    _exponentiate(logs, float(power), top, (total, by_scale))
+    return Factors(logs=logs, total=total, by_scale=by_scale, empty=float(np.exp(-power * top)))
 
 
 @vectorised
-def softmax(log_factors: np.ndarray, odds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Share one unit among (candidates, scales) and "no source" (6); also add up the scales."""
-    flat, top = log_factors.ravel(), 0.0
-    for k in range(len(flat)):
-        top = flat[k] if flat[k] > top else top
-    weights, chances = np.empty_like(flat), np.zeros(len(odds))
-    for k in range(len(flat)):
-        # exp(x) as (exp(x / 256)) ** 256, which vectorises. Far below, only the order matters.
-        x = max(flat[k] - top, -60) / 256
-        power = 1 + x * (1 + x / 2 * (1 + x / 3 * (1 + x / 4 * (1 + x / 5))))
-        for _ in range(8):
-            power *= power
-        weights[k] = power * 60 / max(top - flat[k], 60)
-    table, total = weights.reshape(log_factors.shape), np.exp(-top)
-    for s in range(log_factors.shape[1]):
-        for j in range(len(odds)):
-            table[j, s] *= odds[j]
-            chances[j] += table[j, s]
-    scale = 1 / (total + chances.sum())
-    weights *= scale
-    chances *= scale
-    return table, chances
+def _exponentiate(
+    logs: np.ndarray, power: float, top: float, results: tuple[np.ndarray, np.ndarray]
+) -> None:
+    total, by_scale = results
+    one = np.float32(1)
+    for scale in range(len(logs)):
+        for j in range(len(total)):
+            gap = np.float32(power) * (np.float32(top) - logs[scale, j])
+            near = gap if gap < FAR_BELOW else FAR_BELOW
+            # exp(x) as exp(x / 128) ** 128, which vectorises.
+            x = near * np.float32(-1 / 128)
+            factor = one
+            for order in range(7, 0, -1):
+                factor = one + x * np.float32(1 / order) * factor
+            for _ in range(7):
+                factor *= factor
+            factor /= one + (gap - near) / FAR_BELOW
+            by_scale[scale, j] = factor
+            total[j] += factor
+
+
+def chances_of(factors: Factors, odds: Odds, sample: Sample) -> np.ndarray:
+    """Share one unit among the sample and "no source": equation (6)."""
+    chances = np.empty(len(sample.chosen))
+    _weigh(factors.total, factors.empty, odds, sample, chances)
+    return chances
 
 
 @vectorised
-def draw(chances: np.ndarray, grain: float, least: float) -> tuple[np.ndarray, np.ndarray]:
+def _weigh(
+    factors: np.ndarray, empty: float, odds: Odds, sample: Sample, chances: np.ndarray
+) -> None:
+    total = 0.0
+    for k in range(len(chances)):
+        j = np.uintp(sample.chosen[k])
+        chances[k] = factors[k] * odds.prior[j] * odds.lift[odds.nodes[j]] * sample.stands_for[k]
+        total += chances[k]
+    scale = odds.share / (empty + odds.share * total)
+    for k in range(len(chances)):
+        chances[k] *= scale
+
+
+def draw(chances: np.ndarray, grain: float, least: float = 1.0) -> Sample:
     """Keep the chances from ``grain`` or ``least`` up, and sample the others in proportion.
 
-    Returns the candidates, and how many like it each stands for. Each has a fixed lot, from the
-    golden ratio, so that like chances give like samples.
+    Each has a fixed lot, from the golden ratio, so that like chances give like samples.
     """
-    kept, stands_for, size = np.empty(len(chances), np.int64), np.ones(len(chances)), 0
-    sampled = unlikely = 0.0
-    for j in range(len(chances)):
-        if chances[j] < min(grain, least):
-            unlikely, lot = unlikely + chances[j], (j + 1) * 0.6180339887498949
-            if chances[j] <= grain * (lot - int(lot)):
-                continue
-            stands_for[size], sampled = -1 / chances[j], sampled + 1
-        kept[size], size = j, size + 1
-    for k in range(size):
-        if stands_for[k] < 0:
-            stands_for[k] *= -unlikely / sampled
-    return kept[:size].copy(), stands_for[:size].copy()
+    room = Sample(np.empty(len(chances), np.int64), np.empty(len(chances)))
+    size = _draw(chances, float(grain), float(min(grain, least)), room)
+    return Sample(room.chosen[:size].copy(), room.stands_for[:size].copy())
 
 
 @vectorised
+def _draw(chances: np.ndarray, grain: float, sure: float, sample: Sample) -> int:
+    size = 0
+    sampled = 0
+    unlikely = 0.0
+    for j in range(len(chances)):
+        if chances[j] < sure:
+            unlikely += chances[j]
+            lot = (j + 1) * GOLDEN
+            if chances[j] <= grain * (lot - np.int64(lot)):
+                continue
+            sampled += 1
+        sample.chosen[size] = j
+        size += 1
+    for k in range(size):
+        chance = chances[sample.chosen[k]]
+        sample.stands_for[k] = unlikely / sampled / chance if chance < sure else 1.0
+    return size
+
+
 def weighted_covariance(
-    topographies: np.ndarray, first: np.ndarray, chosen: np.ndarray, variances: np.ndarray
+    candidates: Candidates, chosen: np.ndarray, variances: np.ndarray
 ) -> np.ndarray:
     """Add up the chosen candidates' U U', each times its variance: equation (8)."""
-    shape = (first[chosen + 1] - first[chosen]).sum(), topographies.shape[1]
-    scaled = np.empty(shape, np.float32)
-    size = 0
-    for k in range(len(chosen)):
-        if variances[k] > 1e-7:
-            root = np.float32(np.sqrt(variances[k]))
-            for row in range(first[chosen[k]], first[chosen[k] + 1]):
-                target, source = scaled[size], topographies[row]
-                for i in range(len(source)):
-                    target[i] = root * source[i]
-                size += 1
-    return scaled[:size].T @ scaled[:size]
+    room = np.empty((len(chosen) * candidates.most_rows, candidates.topographies.shape[1]), "f4")
+    size = _scale_rows(candidates.topographies, candidates.first, chosen, variances, room)
+    return room[:size].T @ room[:size]
 
 
 @vectorised
-def add_moments(
-    sums: np.ndarray, rows: np.ndarray, weights: np.ndarray, mean: np.ndarray, variance: np.ndarray
-) -> None:
-    """Add to (rows, 3, modes) the means, their squares and the variances, over the scales."""
-    for k in range(len(rows)):
-        for s in range(weights.shape[1]):
-            for r in range(sums.shape[2]):
-                sums[rows[k], 0, r] += weights[k, s] * mean[k, s, r]
-                sums[rows[k], 1, r] += weights[k, s] * mean[k, s, r] ** 2
-                sums[rows[k], 2, r] += weights[k, s] * variance[k, s, r]
+def _scale_rows(
+    topographies: np.ndarray,
+    first: np.ndarray,
+    chosen: np.ndarray,
+    variances: np.ndarray,
+    scaled: np.ndarray,
+) -> int:
+    size = 0
+    for k in range(len(chosen)):
+        if variances[k] > LEAST_VARIANCE:
+            root = np.float32(np.sqrt(variances[k]))
+            for row in range(first[chosen[k]], first[chosen[k] + 1]):
+                for i in range(scaled.shape[1]):
+                    scaled[size, i] = root * topographies[row, i]
+                size += 1
+    return size

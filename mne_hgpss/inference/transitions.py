@@ -10,6 +10,9 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtri, owens_t
 
+from .._sparse import Rows
+
+LEAST_AFFINITY = 2e-4  # of a move, over staying; many are rarer still, and are left out
 BALANCING_ROUNDS = 12  # after which each node's moves add up to 1 within about a hundredth
 TABLE_POINTS = 200  # at which the orthant is computed, since a kernel has many entries
 
@@ -28,6 +31,11 @@ class TwoLevelGP(NamedTuple):
         total = 1 + self.spatial_variance + self.temporal_variance
         return self.memory * self.temporal_variance / total
 
+    @property
+    def stay(self) -> float:
+        """The chance that a source lasts another frame."""
+        return float(self.follows(1.0))
+
     def follows(self, kernel: np.ndarray | float) -> np.ndarray:
         """Give the chance that a node is on a frame after another was, beyond luck: equation (9).
 
@@ -40,32 +48,35 @@ class TwoLevelGP(NamedTuple):
         return np.maximum(1 - turns_off / (1 - self.rate), 0) * (correlation > 0)
 
 
+def affinities(gp: TwoLevelGP, kernel: sparse.csr_array) -> sparse.csr_array:
+    """Give the chance that a source goes on at each other node, over that at its own."""
+    table = np.linspace(0, 1, TABLE_POINTS)
+    follows = gp.follows(table)
+    affinity = kernel.astype(np.float32)
+    affinity.data[:] = np.interp(kernel.data, table, follows / (follows[-1] or 1))
+    affinity.data[affinity.data < LEAST_AFFINITY] = 0
+    affinity.eliminate_zeros()
+    return affinity
+
+
 class Transitions(NamedTuple):
     """A source at node i is at j a frame later with the chance ``stay × links[i, j] × mass[j]``."""
 
     stay: float
     links: sparse.csr_array  # (nodes, nodes), symmetric
+    rows: Rows  # the same
 
     @classmethod
-    def from_gp(cls, gp: TwoLevelGP, kernel: sparse.csr_array, mass: np.ndarray) -> "Transitions":
-        """Derive them from the GP. ``mass`` is each node's expected count in a frame."""
-        stay = float(gp.follows(1.0))
-        if not stay:
-            return INDEPENDENT
-        table = np.linspace(0, 1, TABLE_POINTS)
-        affinity = kernel.astype(float)
-        affinity.data = np.interp(affinity.data, table, gp.follows(table) / stay)
-        return cls(stay=stay, links=_balanced(affinity, mass))
+    def balanced(cls, stay: float, affinity: sparse.csr_array, mass: np.ndarray) -> "Transitions":
+        """Scale rows and columns alike, so that moves keep the prior as it is: equation (10).
 
-
-INDEPENDENT = Transitions(stay=0.0, links=sparse.csr_array((0, 0)))  # no source lasts
-
-
-def _balanced(affinity: sparse.csr_array, mass: np.ndarray) -> sparse.csr_array:
-    """Scale rows and columns alike, so that moves keep the prior as it is: equation (10)."""
-    scales = 1 / np.sqrt(affinity @ mass)
-    for _ in range(BALANCING_ROUNDS):
-        scales = np.sqrt(scales / (affinity @ (scales * mass)))
-    links = affinity.copy()
-    links.data *= np.repeat(scales, np.diff(links.indptr)) * scales[links.indices]
-    return links
+        ``mass`` is each node's expected count in a frame.
+        """
+        links = affinity.astype(float)
+        if stay:
+            scales = 1 / np.sqrt(links @ mass)
+            for _ in range(BALANCING_ROUNDS):
+                scales = np.sqrt(scales / (links @ (scales * mass)))
+            links.data *= np.repeat(scales, np.diff(links.indptr)) * scales[links.indices]
+        links = links.astype(np.float32)
+        return cls(stay=stay, links=links, rows=Rows.of(links))

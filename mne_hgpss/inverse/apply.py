@@ -1,45 +1,99 @@
 """The one call."""
 
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal, Unpack, overload
 
 import mne
 
 from ..ep.options import EPOptions
 from ..ep.prior import Prior
+from ..results.posterior import Posterior
 from ..sensors.recording import Recording
-from ..sensors.trials import Trials
+from ..sensors.trials import GivenTrials
+from ..sensors.whitening import Rank
 from ..solver.choices import Choices
+from ..sources.labels import Labels
+from ..sources.prior_map import PriorMap
+from ..sources.space import Estimate, Loose
 from .docstrings import shared_doc
-from .operator import Operator
+from .preparation import Preparation
+from .running import Request, run_recording
+from .signatures import CallOptions, Many, One, Results, Verbose
 
 
-@mne.verbose
-@shared_doc
+@overload
 def apply_hgpss_inverse(
-    inst: Any,
+    inst: One,
     forward: mne.Forward,
     noise_cov: mne.Covariance | None = None,
     *,
-    trials: Trials | Sequence[Trials] | None = None,
+    return_posterior: Literal[False] = False,
+    **rest: Unpack[CallOptions],
+) -> Estimate: ...
+@overload
+def apply_hgpss_inverse(
+    inst: One,
+    forward: mne.Forward,
+    noise_cov: mne.Covariance | None = None,
+    *,
+    return_posterior: Literal[True],
+    **rest: Unpack[CallOptions],
+) -> tuple[Estimate, Posterior]: ...
+@overload
+def apply_hgpss_inverse(
+    inst: Many,
+    forward: mne.Forward,
+    noise_cov: mne.Covariance | None = None,
+    *,
+    return_posterior: Literal[False] = False,
+    **rest: Unpack[CallOptions],
+) -> list[Estimate]: ...
+@overload
+def apply_hgpss_inverse(
+    inst: Many,
+    forward: mne.Forward,
+    noise_cov: mne.Covariance | None = None,
+    *,
+    return_posterior: Literal[True],
+    **rest: Unpack[CallOptions],
+) -> tuple[list[Estimate], list[Posterior]]: ...
+@overload
+def apply_hgpss_inverse(
+    inst: One | Many,
+    forward: mne.Forward,
+    noise_cov: mne.Covariance | None = None,
+    *,
+    return_residual: bool = False,
+    return_posterior: bool = False,
+    labels: Labels | None = None,
+    return_generator: bool = False,
+    **rest: Unpack[CallOptions],
+) -> Any: ...
+@mne.verbose
+@shared_doc
+def apply_hgpss_inverse(
+    inst: One | Many,
+    forward: mne.Forward,
+    noise_cov: mne.Covariance | None = None,
+    *,
+    trials: GivenTrials | None = None,
     mode: str = "offline",
-    loose: Any = "auto",
+    loose: Loose = "auto",
     depth: float | None = 0.8,
-    rank: Any = None,
+    rank: Rank = None,
     pick_ori: str | None = None,
     prior: Prior | None = None,
     options: EPOptions | None = None,
     anatomy: str = "auto",
     method: str = "auto",
-    prior_map: Any = None,
+    prior_map: PriorMap | None = None,
     return_residual: bool = False,
     return_posterior: bool = False,
     joint: bool = False,
-    labels: Any = None,
+    labels: Labels | None = None,
     return_generator: bool = False,
     n_jobs: int | None = None,
-    verbose: Any = None,
-) -> Any:
+    verbose: Verbose = None,
+) -> Results:
     """Estimate the location, extent and time course of EEG or MEG sources.
 
     Parameters
@@ -66,9 +120,18 @@ def apply_hgpss_inverse(
     --------
     make_hgpss_operator : Prepare once for many recordings, or for a stream.
     """
-    choices, recording = Choices.among(locals()), Recording(inst)
-    return Operator(recording.info, forward, noise_cov, choices).apply(
-        recording.inst,
+    choices = Choices(
+        loose=loose,
+        depth=depth,
+        rank=rank,
+        pick_ori=pick_ori,
+        prior=prior,
+        options=options,
+        anatomy=anatomy,
+        method=method,
+        prior_map=prior_map,
+    )
+    request = Request(
         trials=trials,
         mode=mode,
         return_residual=return_residual,
@@ -78,3 +141,6 @@ def apply_hgpss_inverse(
         return_generator=return_generator,
         n_jobs=n_jobs,
     )
+    recording = Recording(inst)
+    preparation = Preparation.of(recording.info, forward, noise_cov, choices)
+    return run_recording(preparation, recording, request)

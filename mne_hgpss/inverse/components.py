@@ -1,7 +1,7 @@
 """Where the maps of an ICA come from, or any other maps of unknown scale."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import mne
 import numpy as np
@@ -13,14 +13,14 @@ from ..results.atlases import Atlas
 from ..results.units import MILLI
 from ..sensors.channels import positions_of, types_of
 from ..sensors.whitening import make_projector
-from ..solver.block import make_solver
 from ..solver.choices import Choices
 from ..solver.frames import Modes
 from ..solver.model import Model
 from ..solver.readout.detections import Detection
 from ..solver.readout.filters import Filter
 from ..solver.threads import own_threads
-from .operator import Operator
+from ..sources.space import Estimate
+from .preparation import Preparation
 from .running import interruptible
 from .stretch import OFFLINE_FRAMES
 
@@ -72,7 +72,7 @@ class Components(Stored):
         That of the table's positions, as in :class:`~mne_hgpss.viz.SourceTable`.
     """
 
-    stc: Any
+    stc: Estimate
     kinds: list[str]
     explained: np.ndarray
     maps: np.ndarray
@@ -156,13 +156,13 @@ def localize_components(
     """
     maps, info = _maps_of(ica, info)
     noise_cov = mne.make_ad_hoc_cov(info, verbose="error")
-    operator = Operator(info, forward, noise_cov, Choices(prior=SINGLE, anatomy=anatomy))
+    single = Preparation.of(info, forward, noise_cov, Choices(prior=SINGLE, anatomy=anatomy))
     where = Anatomy(forward, subjects_dir, atlas)
-    names = operator._usable(info)
-    model = operator._model(info, names)
+    names = single.usable(info)
+    model = single.model_for(info, names)
     with mne.use_log_level("error"):  # It would say the same again.
-        pairs = Operator(info, forward, noise_cov, Choices(prior=PAIRED, anatomy=anatomy))
-        paired = pairs._model(info, names)
+        pairs = Preparation.of(info, forward, noise_cov, Choices(prior=PAIRED, anatomy=anatomy))
+        paired = pairs.model_for(info, names)
     types = types_of(names, info)
     maps = maps[positions_of(names, info.ch_names)]
     if not np.isfinite(maps).all():
@@ -193,7 +193,8 @@ def _maps_of(ica: object, info: mne.Info | None) -> tuple[np.ndarray, mne.Info]:
     if isinstance(ica, mne.preprocessing.ICA):
         if ica.current_fit == "unfitted":
             raise ValueError("The ICA has not been fitted. Call ica.fit first.")
-        maps, scaling = ica.get_components(), ica.pre_whitener_
+        maps = ica.get_components()
+        scaling = ica.pre_whitener_
         maps = scaling * maps if ica.noise_cov is None else np.linalg.pinv(scaling) @ maps
         info = ica.info if info is None else info
         return maps, mne.pick_info(info, positions_of(ica.ch_names, info.ch_names))
@@ -236,7 +237,7 @@ def _fit(model: Model, maps: np.ndarray, *, max_sources: int) -> list[Explanatio
             block = values[first : first + OFFLINE_FRAMES]
             ones = np.ones(len(block))
             modes = Modes(values=block, units=ones, trust=ones, max_sources=max_sources)
-            filters += make_solver(model, 1).fit(modes, mapper)[0]
+            filters += model.solver(nave=1).fit(modes, mapper)[0]
     n_places = 2 if model.prior.symmetry else max_sources
     return [_explanation(*each, n_places) for each in zip(filters, values, totals, strict=True)]
 

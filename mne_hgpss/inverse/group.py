@@ -1,38 +1,36 @@
 """A whole study in one fit."""
 
-import logging
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import mne
-import numpy as np
-from mne.utils import logger, warn
-from tqdm.auto import tqdm
+from mne.utils import warn
 
 from .._checks import check_number
 from .._notes import Note
 from .._stored import Stored
 from ..ep.options import EPOptions
 from ..ep.prior import Prior
+from ..results.anatomy import Folder
 from ..results.group_file import read_group_fields, write_group_fields
+from ..sensors.whitening import Rank
 from ..solver.choices import Choices
-from ..solver.frames import Framer
-from ..solver.model import with_defaults
-from ..solver.sharing import presence, priors
+from ..solver.resolved import resolve_timing
 from ..sources.common import common_space
+from ..sources.prior_map import PriorMap
+from ..sources.space import Estimate, Loose
 from .docstrings import shared_doc
-from .parallel import map_trials
-from .people import Person, PersonFit, naming, one_each, read_people
+from .people import Person, naming, one_each, read_people
 from .roster import suspects
-from .running import JOBS, PROGRESS_DELAY, interruptible, warn_of
+from .rounds import Found, Rounds
+from .running import JOBS, warn_of
+from .signatures import Verbose
 
-ROUNDS = 2  # the first is each person alone; more gain nothing
-
-Found = list[np.ndarray]  # each person's sources after a round; see ``sharing``
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -58,7 +56,7 @@ class Group(Stored):
 
     stcs: list
     posteriors: list
-    prevalence: Any
+    prevalence: Estimate
     residuals: list
     evokeds: list = field(default_factory=list)
 
@@ -114,23 +112,23 @@ def read_group(fname: str | os.PathLike) -> Group:
 @mne.verbose
 @shared_doc
 def apply_hgpss_group(
-    evokeds: Sequence,
-    forwards: Any,
-    noise_covs: Any = None,
+    evokeds: Sequence[mne.Evoked | Sequence[mne.Evoked]],
+    forwards: mne.Forward | Sequence[mne.Forward],
+    noise_covs: mne.Covariance | Sequence[mne.Covariance | None] | None = None,
     *,
     trials: Sequence | None = None,
-    subjects_dir: Any = None,
-    loose: Any = "auto",
+    subjects_dir: Folder = None,
+    loose: Loose = "auto",
     depth: float | None = 0.8,
-    rank: Any = None,
+    rank: Rank = None,
     pick_ori: str | None = None,
     prior: Prior | None = None,
     options: EPOptions | None = None,
     anatomy: str = "auto",
     method: str = "auto",
-    prior_map: Any = None,
+    prior_map: PriorMap | None = None,
     n_jobs: int | None = None,
-    verbose: Any = None,
+    verbose: Verbose = None,
 ) -> Group:
     """Localise many people at once, each with a prior from the others' sources.
 
@@ -171,18 +169,28 @@ def apply_hgpss_group(
         noise_covs,
         trials=trials,
         subjects_dir=subjects_dir,
-        choices=Choices.among(locals()),
+        choices=Choices(
+            loose=loose,
+            depth=depth,
+            rank=rank,
+            pick_ori=pick_ori,
+            prior=prior,
+            options=options,
+            anatomy=anatomy,
+            method=method,
+            prior_map=prior_map,
+        ),
         n_jobs=n_jobs,
     )
 
 
 def fit_group(
-    evokeds: Sequence,
-    forwards: Any,
-    noise_covs: Any,
+    evokeds: Sequence[mne.Evoked | Sequence[mne.Evoked]],
+    forwards: mne.Forward | Sequence[mne.Forward],
+    noise_covs: mne.Covariance | Sequence[mne.Covariance | None] | None,
     *,
     trials: Sequence | None,
-    subjects_dir: Any,
+    subjects_dir: Folder,
     choices: Choices,
     n_jobs: int | None,
     earlier: Sequence[Found] = (),
@@ -209,101 +217,51 @@ def fit_group(
             f"trials must be a list with each person's Epochs, got {type(trials).__name__}."
         )
     people = []
-    for number, (recording, own) in enumerate(
-        read_people(evokeds, one_each("trials", trials, len(evokeds)))
-    ):
+    in_order = read_people(evokeds, one_each("trials", trials, len(evokeds)))
+    for number, (recording, own_trials) in enumerate(in_order):
         with naming(number):
-            forward, noise_cov = forwards[number], noise_covs[number]
-            people.append(
-                Person.of(recording, forward, noise_cov=noise_cov, trials=own, choices=choices)
+            person = Person.of(
+                recording,
+                forwards[number],
+                noise_cov=noise_covs[number],
+                trials=own_trials,
+                choices=choices,
             )
+        people.append(person)
     if not compared:
         firsts = {f"Person {k}": each.recording.items[0] for k, each in enumerate(people)}
         for sentence in suspects(firsts, {}):
             warn(sentence)
-    first = people[0].recording
-    output = people[0].operator._output(None, True, False)
+    size = _checked_size(people)
+
+    timing = resolve_timing(choices, people[0].recording.sfreq)
+    rounds = Rounds(people, common_space(forwards, subjects_dir), timing.hop)
+    fits = rounds.run(n_jobs=n_jobs, size=size, earlier=earlier, keep=keep)
+    for number, fit in enumerate(fits):
+        with naming(number):
+            warn_of(fit.diagnostics, timing.schedule.max_iter, set())
+    pairs = list(zip(people, fits, strict=True))
+    return Group(
+        stcs=[_as_given(person, fit.stcs) for person, fit in pairs],
+        posteriors=[_as_given(person, fit.posteriors) for person, fit in pairs],
+        prevalence=rounds.prevalence(),
+        residuals=[_as_given(person, fit.residuals) for person, fit in pairs],
+        evokeds=[_as_given(person, deepcopy(person.recording.items)) for person in people],
+    )
+
+
+def _checked_size(people: list[Person]) -> int:
+    """Give the bytes of one person's result, if there is room for everybody's."""
+    n_samples = people[0].recording.n_trials * people[0].recording.n_times
+    output = people[0].preparation.output(posterior=True)
     try:
-        output.check_size(0, len(people) * first.n_trials * first.n_times)
+        output.check_size(0, len(people) * n_samples)
     except MemoryError as error:  # whose own cures are those of a single recording
         cause = str(error).partition(". ")[0]
         raise MemoryError(f"{cause}. Crop or decimate everybody's averages.") from None
-    rounds = _Rounds(people, common_space(forwards, subjects_dir), choices)
-    fits = rounds.run(n_jobs, output.size(0, first.n_trials * first.n_times), earlier, keep)
-
-    stcs, posteriors, residuals = [], [], []
-    for number, (person, fit) in enumerate(zip(people, fits, strict=True)):
-        with naming(number):
-            warn_of(fit.diagnostics, with_defaults(choices, first.sfreq)[1].max_iter, set())
-        stcs.append(fit.stcs if person.recording.many else fit.stcs[0])
-        posteriors.append(fit.posteriors if person.recording.many else fit.posteriors[0])
-        residuals.append(fit.residuals if person.recording.many else fit.residuals[0])
-    fitted = [deepcopy(each.recording.inst) for each in people]
-    fitted = [list(own) if isinstance(own, tuple) else own for own in fitted]
-    return Group(stcs, posteriors, rounds.prevalence(), residuals, fitted)
+    return output.size(0, n_samples)
 
 
-def _fit(task: tuple[Person, np.ndarray | None, bool]) -> PersonFit:
-    """Run on a worker. Before the last round only the sightings matter, so no maps are sent."""
-    person, prior, last = task
-    fit = person.fit(prior)
-    return fit if last else PersonFit([], [], fit.sightings, None)
-
-
-class _Rounds:
-    """Fits everybody in turn, each time under what the others had found."""
-
-    def __init__(self, people: list[Person], space: Any, choices: Choices) -> None:
-        self.people, self.space, self.first = people, space, people[0].recording
-        hop = (with_defaults(choices, self.first.sfreq)[0].frame_length or 0) * self.first.sfreq
-        framer = Framer(hop, self.first.tmin * self.first.sfreq)
-        self.n_frames = framer.count(self.first.n_times)
-        # The frame that is nearest to each sample.
-        self.frames = ((np.arange(self.first.n_times) - framer.origin) / hop + 0.5).astype(int)
-        self.found: Found = []
-
-    @interruptible()
-    def run(
-        self, n_jobs: int | None, size: int, earlier: Sequence[Found], keep: Callable
-    ) -> list[PersonFit]:
-        """Give the last round's fits, each of about ``size`` bytes."""
-        count, hide = ROUNDS if len(self.people) > 1 else 1, not logger.isEnabledFor(logging.INFO)
-        options: dict[str, Any] = {"unit": "fit", "delay": PROGRESS_DELAY, "disable": hide}
-        start = min(len(earlier), count - 1)
-        self.found, total = earlier[start - 1] if start else [], (count - start) * len(self.people)
-        with tqdm(desc="Fitting the group", total=total, **options) as bar:
-            for number in range(start, count):
-                pairs = zip(self.people, self._priors(), strict=True)
-                tasks = ((*pair, number == count - 1) for pair in pairs)
-                fits = list(map_trials(_fit, tasks, n_jobs, size, bar.update))
-                self.found = list(map(self._rows, fits, self.space.nearest))
-                if number < count - 1:
-                    keep(number, self.found)
-        return fits
-
-    def _rows(self, fit: PersonFit, nearest: np.ndarray) -> np.ndarray:
-        rows = [
-            (
-                self.frames[round((each["offset"] - self.first.tmin) * self.first.sfreq)],
-                each["confidence"],
-                each["radius"],
-                *self.space.positions[nearest[each["centre"]]],
-            )
-            for each in fit.sightings
-        ]
-        return np.reshape(rows, (-1, 6))
-
-    def _priors(self) -> Iterator[np.ndarray | None]:
-        """Give each person's prior on their own sources; in the first round there is none."""
-        if not self.found:
-            yield from [None] * len(self.people)
-            return
-        shared = priors(self.found, self.space.positions, self.n_frames)
-        for prior, nearest in zip(shared, self.space.nearest, strict=True):
-            yield prior[:, nearest]
-
-    def prevalence(self) -> Any:
-        """Give the share of the people with a source near each place, at each sample."""
-        total: Any = sum(presence(rows, self.space.positions, self.n_frames) for rows in self.found)
-        shares = total.T[:, self.frames] / len(self.people)
-        return self.space.estimate(shares, self.first.tmin, 1 / self.first.sfreq)
+def _as_given(person: Person, conditions: Sequence[T]) -> T | list[T]:
+    """Give a list only to a person who came with one."""
+    return list(conditions) if person.recording.many else conditions[0]

@@ -1,6 +1,7 @@
 """One support for many trials or conditions, and a time course for each."""
 
 from collections.abc import Iterator, Sequence
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,6 @@ import numpy as np
 from ..results.estimates import Piece
 from ..sensors.recording import Recording
 from ..sensors.trials import Deviations, mean_and_deviations
-from ..solver.block import make_solver
 from ..solver.diagnostics import Diagnostics
 from ..solver.frames import Framer
 from ..solver.model import Model
@@ -16,7 +16,7 @@ from ..solver.noise.guessed import MODES
 from ..solver.readout.filters import Filter, Fitted
 from ..solver.threads import own_threads
 from .measured import Measured, averages_of, fit_modes, measured_modes
-from .stretch import Job, blocks
+from .stretch import Job
 
 WAVE = 8  # trials filtered at once; enough to fill the threads, few enough for a generator
 
@@ -30,7 +30,8 @@ def _varying_patterns(scatter: np.ndarray, count: np.ndarray) -> np.ndarray:
     """
     values, vectors = np.linalg.eigh(scatter)
     values /= np.maximum(np.median(values, axis=1, keepdims=True), 1)
-    values, vectors = values[:, -MODES:].clip(0), vectors[:, :, -MODES:]
+    values = values[:, -MODES:].clip(0)
+    vectors = vectors[:, :, -MODES:]
     ratio = scatter.shape[1] / count
     edge = (1 + np.sqrt(ratio)) ** 2
     excess = values - 1 - ratio
@@ -56,17 +57,21 @@ class _Pooled(NamedTuple):
 
 
 def _pool(model: Model, recording: Recording, framer: Framer, times: range) -> _Pooled:
-    total, scatter, frames = np.zeros(1), np.zeros(1), range(framer.count(len(times)))
+    frames = range(framer.count(len(times)))
+    total = np.zeros(1)
+    scatter = np.zeros(1)
     for trial, nave in enumerate(recording.naves):
-        white = (
-            np.sqrt(nave)
-            * model.basis.whitener
-            @ recording.read(trial, model.sensors.names, times.start, times.stop)
-        )
-        pieces, tapers = framer.cut(white, 0, frames)
-        total, scatter = total + np.sqrt(nave) * pieces, scatter + pieces @ pieces.swapaxes(1, 2)
+        data = recording.read(trial, model.sensors.names, times.start, times.stop)
+        pieces, tapers = framer.cut(np.sqrt(nave) * model.basis.whitener @ data, 0, frames)
+        total = total + np.sqrt(nave) * pieces
+        scatter = scatter + pieces @ pieces.swapaxes(1, 2)
     mean = total / np.sqrt(sum(recording.naves))
-    return _Pooled(mean, tapers, scatter - mean @ mean.swapaxes(1, 2), recording.n_trials)
+    return _Pooled(
+        mean=mean,
+        tapers=tapers,
+        scatter=scatter - mean @ mean.swapaxes(1, 2),
+        n_trials=recording.n_trials,
+    )
 
 
 def fit_jointly(
@@ -76,7 +81,8 @@ def fit_jointly(
     span: slice = slice(None),
 ) -> tuple[Fitted, Diagnostics | None]:
     """Fit one set of filters to these samples of all trials, or of averages with ``deviations``."""
-    model, names = job.model, job.model.sensors.names
+    model = job.model
+    names = model.sensors.names
     times = range(recording.n_times)[span]
     framer = model.framer(job.first_time + times.start / model.sfreq)
     nave = sum(recording.naves)
@@ -103,12 +109,12 @@ def _fit_guessed(
 ) -> tuple[Fitted, Diagnostics | None]:
     """Fit them under a noise that is learned block by block, so that online none reads ahead."""
     model = job.model
-    solver = make_solver(model, nave)
+    solver = job.solver(nave)
     noise = model.guessed_noise()
     filters: list[Filter] = []
     diagnostics = None
     with own_threads(job.threads) as mapper:
-        for block in blocks(job, len(pooled.mean)):
+        for block in job.blocks(len(pooled.mean)):
             modes = noise.modes(pooled.mean[block], pooled.tapers[block])
             if pooled.n_trials > 1:
                 patterns = pooled.patterns(block, noise.independence, model.sensors.nfree)
@@ -126,12 +132,12 @@ def run_jointly(
 ) -> Iterator[Piece]:
     """Give one piece for each trial."""
     filters, diagnostics = fit_jointly(job, recording, deviations)
-    model, output = job.model, job.output
+    model = job.model
     names = model.sensors.names
-    examples = range(0, recording.n_trials, -(-recording.n_trials // WAVE))
+    examples = range(0, recording.n_trials, ceil(recording.n_trials / WAVE))
     with own_threads(parallel=False):
         read = ((recording.read(k, names), recording.naves[k]) for k in examples)
-        output = output.settled(model, filters, read)
+        output = job.output.settled(model, filters, read)
 
     def filtered(data: np.ndarray, nave: float) -> Piece:
         pieces = output.pieces(model, filters, data, 0, nave)

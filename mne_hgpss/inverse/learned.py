@@ -1,8 +1,6 @@
 """One fixed linear filter from the posterior, as an inverse operator of MNE's."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import mne
 import numpy as np
@@ -16,13 +14,17 @@ from ..sensors.channels import check_types, common_channels
 from ..sensors.intruders import check_outliers
 from ..sensors.recording import Recording
 from ..sensors.screening import check_samples
-from ..sensors.trials import Trials
+from ..sensors.trials import GivenTrials
+from ..sensors.whitening import Rank
 from ..solver.choices import Choices
+from ..sources.prior_map import PriorMap
+from ..sources.space import Loose
 from .docstrings import shared_doc
 from .joint import fit_jointly
-from .operator import Operator
 from .power import fit_excesses, prepare_power
+from .preparation import Preparation
 from .running import interruptible, warn_of
+from .signatures import Many, One, Verbose
 from .stretch import Job
 
 # To keep ongoing sources apart, a filter needs each one's topography as measured. Under the usual
@@ -33,24 +35,24 @@ ONGOING = Prior(forward_error=3e-4, symmetry=0)
 @mne.verbose
 @shared_doc
 def learn_inverse_operator(
-    inst: Any,
+    inst: One | Many | mne.Covariance,
     forward: mne.Forward,
     noise_cov: mne.Covariance | None = None,
     *,
-    trials: Trials | Sequence[Trials] | None = None,
+    trials: GivenTrials | None = None,
     info: mne.Info | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
-    loose: Any = "auto",
+    loose: Loose = "auto",
     depth: float | None = 0.8,
-    rank: Any = None,
+    rank: Rank = None,
     pick_ori: str | None = None,
     prior: Prior | None = None,
     options: EPOptions | None = None,
     anatomy: str = "auto",
     method: str = "auto",
-    prior_map: Any = None,
-    verbose: Any = None,
+    prior_map: PriorMap | None = None,
+    verbose: Verbose = None,
 ) -> InverseOperator:
     """Fit the sources, and return one linear inverse operator for all times and trials.
 
@@ -83,7 +85,17 @@ def learn_inverse_operator(
         learned weighting, and MNE refuses eLORETA. As for any operator, EEG needs
         ``set_eeg_reference(projection=True)``, and ``pick_ori`` is chosen when it is applied.
     """
-    choices = Choices.among(locals())
+    choices = Choices(
+        loose=loose,
+        depth=depth,
+        rank=rank,
+        pick_ori=pick_ori,
+        prior=prior,
+        options=options,
+        anatomy=anatomy,
+        method=method,
+        prior_map=prior_map,
+    )
     if method == "ep":
         raise ValueError("An operator cannot be learned with method='ep'. Use method='auto'.")
     if isinstance(inst, mne.Covariance) != (info is not None):
@@ -99,18 +111,17 @@ def learn_inverse_operator(
         raise TypeError("trials= describes an average. Leave it out for a Raw or a Covariance.")
     with interruptible():
         if isinstance(inst, mne.io.BaseRaw):
-            inst, info = (
-                _raw_covariance(Recording(inst), forward, noise_cov, choices, tmin, tmax),
-                inst.info,
-            )
+            info = inst.info
+            inst = _raw_covariance(Recording(inst), forward, noise_cov, tmin=tmin, tmax=tmax)
         if info is None:
             recording = Recording(inst)
             span = _span(recording, tmin, tmax)
-            operator = Operator(recording.info, forward, noise_cov, choices)
-            return _from_trials(operator, recording, forward, trials=trials, span=span)
+            preparation = Preparation.of(recording.info, forward, noise_cov, choices)
+            return _from_trials(preparation, recording, forward, trials=trials, span=span)
         choices = replace(choices, prior=(prior or Prior())._filled(ONGOING))
         model, excesses, _ = prepare_power(inst, info, forward, noise_cov, choices)
-        filters, power = fit_excesses(model, excesses)[0], float(np.sum(excesses[0].root ** 2))
+        filters, _ = fit_excesses(model, excesses)
+        power = float(np.sum(excesses[0].root ** 2))
         return inverse_operator(model, filters, power, info, forward)
 
 
@@ -130,17 +141,26 @@ def _span(recording: Recording, tmin: float | None, tmax: float | None) -> slice
 
 
 def _raw_covariance(
-    recording: Recording, forward: Any, noise_cov: Any, choices: Choices, *times: float | None
+    recording: Recording,
+    forward: mne.Forward,
+    noise_cov: mne.Covariance,
+    *,
+    tmin: float | None,
+    tmax: float | None,
 ) -> mne.Covariance:
     """Add up a piece at a time, each about its own mean, so that no copy of the Raw is held."""
     check_types(recording.info, forward, noise_cov)
+    span = _span(recording, tmin, tmax)
     with mne.use_log_level("error"):  # it is all said again
-        span, names = _span(recording, *times), common_channels(recording.info, forward, noise_cov)
-    total, count, pieces = np.zeros((len(names), len(names))), 0, 0
+        names = common_channels(recording.info, forward, noise_cov)
+    total = np.zeros((len(names), len(names)))
+    count = 0
+    pieces = 0
     for start, data in recording.chunks(0, names, span):
         check_samples(data, names, start / recording.sfreq, recording.sfreq)
         data -= data.mean(axis=1, keepdims=True)
-        total, count = total + data @ data.T, count + data.shape[1] - 1
+        total += data @ data.T
+        count += data.shape[1] - 1
         pieces += 1
     if not pieces:
         raise ValueError("All of the Raw from tmin to tmax is annotated as bad. Widen the span.")
@@ -154,22 +174,24 @@ def _raw_covariance(
 
 
 def _from_trials(
-    operator: Operator,
+    preparation: Preparation,
     recording: Recording,
     forward: mne.Forward,
     *,
-    trials: Trials | Sequence[Trials] | None,
+    trials: GivenTrials | None,
     span: slice,
 ) -> InverseOperator:
     info = recording.info
-    names = operator._usable(info)
-    sensors, deviations = operator._inspected(recording, names, trials)
+    names = preparation.usable(info)
+    sensors, deviations = preparation.inspect(recording, names, trials)
     if recording.is_epochs:
         check_outliers(recording, sensors.names, span)
-    model = operator._model_of(sensors, recording.sfreq)
-    job = Job(model, operator._output(None, False, False), "offline", recording.first_time, True)
+    model = preparation.model(sensors, recording.sfreq)
+    job = Job(
+        model, preparation.output(), mode="offline", first_time=recording.first_time, threads=True
+    )
     fitted, run = fit_jointly(job, recording, deviations, span)
-    warn_of(run, model.schedule.max_iter, set())
+    warn_of(run, model.timing.schedule.max_iter, set())
     # The fit is in units of the grand mean's noise, and the filter is for one trial or condition.
     filters = [one._replace(unit=one.unit / recording.n_trials) for one in fitted.filters]
     return inverse_operator(model, filters, 0.0, info, forward)

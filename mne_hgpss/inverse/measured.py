@@ -8,14 +8,13 @@ import numpy as np
 from ..results.estimates import Piece
 from ..sensors.recording import Recording
 from ..sensors.trials import Deviations
-from ..solver.block import make_solver
 from ..solver.diagnostics import Diagnostics
 from ..solver.frames import Framer, Modes, side_by_side
 from ..solver.model import Model
 from ..solver.noise.measured import Average, measure
 from ..solver.readout.filters import Filter, Fitted
 from ..solver.threads import own_threads
-from .stretch import Job, blocks, held
+from .stretch import Job
 
 
 class Measured(NamedTuple):
@@ -51,21 +50,23 @@ def averages_of(
 def measured_modes(job: Job, framer: Framer, averages: Sequence[Measured]) -> Modes:
     """Give every frame's modes, of all the averages."""
     offline = job.mode == "offline"
-    with own_threads(parallel=False):
-        return side_by_side(
-            [measure(framer, each.whitened(job.model), offline=offline) for each in averages]
-        )
+    with own_threads(job.threads) as mapper:
+        conditions = [
+            measure(framer, each.whitened(job.model), offline=offline, mapper=mapper)
+            for each in averages
+        ]
+    return side_by_side(conditions)
 
 
 def fit_modes(
     job: Job, framer: Framer, modes: Modes, nave: float
 ) -> tuple[Fitted, Diagnostics | None]:
     """Fit them block by block."""
-    solver = make_solver(job.model, nave)
+    solver = job.solver(nave)
     filters: list[Filter] = []
     diagnostics = None
     with own_threads(job.threads) as mapper:
-        for block in blocks(job, len(modes.units)):
+        for block in job.blocks(len(modes.units)):
             fitted, run = solver.fit(modes.of(block), mapper)
             filters += fitted
             diagnostics = run.with_noise(job.model, 1.0).merged(diagnostics)
@@ -77,7 +78,8 @@ def run_measured(job: Job, average: Measured) -> Iterator[Piece]:
     framer = job.model.framer(job.first_time)
     modes = measured_modes(job, framer, [average])
     fitted, diagnostics = fit_modes(job, framer, modes, average.nave)
-    for piece in held(job.output.afresh().pieces(job.model, fitted, average.data, 0, average.nave)):
+    job = job._replace(output=job.output.afresh())
+    for piece in job.pieces(fitted, average.data, 0, average.nave):
         piece.diagnostics = diagnostics
         yield piece
 

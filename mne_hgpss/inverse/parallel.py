@@ -5,9 +5,12 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import islice
-from typing import Any
+from typing import TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 WAVE = 32  # trials a worker between returns to the caller
 WAVE_BYTES = 2**28  # of results a worker, likewise; a generator must not fill the memory
@@ -16,7 +19,7 @@ KEPT = 2  # functions that a worker remembers
 _functions: dict[str, Callable] = {}
 
 
-def _call(token: str, pickled: bytes | None, item: Any) -> Any:
+def _call(token: str, pickled: bytes | None, item: object) -> object:
     """Run on a worker. None means that the function has not reached this one yet."""
     function = _functions.get(token)
     if function is None:
@@ -29,8 +32,12 @@ def _call(token: str, pickled: bytes | None, item: Any) -> Any:
 
 
 def map_trials(
-    function: Callable, items: Iterable, n_jobs: int | None, size: int, done: Callable[[], Any]
-) -> Iterator:
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    n_jobs: int | None,
+    size: int,
+    done: Callable[[], object],
+) -> Iterator[Result]:
     """Apply a large ``function`` to the items in order, and call ``done`` as each one finishes.
 
     Each result takes ``size`` bytes.
@@ -44,10 +51,11 @@ def map_trials(
     except ValueError:  # some backends give their results only all at once
         parallel = Parallel(n_jobs, batch_size=1)
     length = workers * min(max(WAVE_BYTES // size, 1), WAVE)
-    return _waves(parallel, pickle.dumps(function, protocol=5), iter(items), workers, length, done)
+    pickled = pickle.dumps(function, protocol=5)
+    return _waves(parallel, pickled, iter(items), workers=workers, length=length, done=done)
 
 
-def _serially(function: Callable, items: Iterable, done: Callable[[], Any]) -> Iterator:
+def _serially(function: Callable, items: Iterable, done: Callable[[], object]) -> Iterator:
     for result in map(function, items):
         done()
         yield result
@@ -57,19 +65,22 @@ def _waves(
     parallel: Parallel,
     pickled: bytes,
     items: Iterator,
+    *,
     workers: int,
     length: int,
-    done: Callable[[], Any],
+    done: Callable[[], object],
 ) -> Iterator:
     """Send the function with the first tasks only, and again whenever a worker lacks it.
 
     It and the items ride inside the tasks, not as arguments: Dask scatters large arguments, and
     what is scattered is lost for good with its worker.
     """
-    token, carriers = uuid.uuid4().hex, workers
-    while wave := list(islice(items, length)):
+    token = uuid.uuid4().hex
+    carriers = workers
+    for wave in iter(lambda: list(islice(items, length)), []):
         results: list = [None] * len(wave)
-        while waiting := [k for k, result in enumerate(results) if result is None]:
+        waiting = list(range(len(wave)))
+        while waiting:
             tasks = (
                 delayed(partial(_call, token, pickled if place < carriers else None, wave[k]))()
                 for place, k in enumerate(waiting)
@@ -78,5 +89,6 @@ def _waves(
                 results[k] = result
                 if result is not None:
                     done()
-            carriers = workers if any(result is None for result in results) else 0
+            waiting = [k for k in waiting if results[k] is None]
+            carriers = workers if waiting else 0
         yield from results

@@ -4,23 +4,28 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import mne
 import numpy as np
 from mne.utils import warn
 
+from ..results.estimates import timed
 from ..results.posterior import Posterior
 from ..sensors.recording import Recording
-from ..sensors.trials import Deviations
+from ..sensors.trials import Deviations, GivenTrials
 from ..sensors.whitening import Sensors
 from ..solver.choices import Choices
 from ..solver.diagnostics import Diagnostics
-from ..solver.threads import own_threads
-from .joint import run_jointly
-from .operator import Operator
+from ..solver.model import Model
+from ..sources.space import Estimate
+from .joint import fit_jointly, run_jointly
+from .preparation import Preparation
 from .roster import MismatchedConditions, condition_orders
-from .stretch import Job, run_whole
+from .stretch import Job
+
+T = TypeVar("T")
+SAME_TIME = 0.1  # samples
 
 
 @contextmanager
@@ -38,7 +43,7 @@ def naming(person: int | str) -> Iterator[None]:
         warnings.warn(f"{label}: {each.message}", each.category, stacklevel=2)
 
 
-def one_each(name: str, given: Any, count: int) -> list:
+def one_each(name: str, given: T | list[T] | tuple[T, ...], count: int) -> list[T]:
     """Give everybody their own item of a list, or the one item."""
     if not isinstance(given, list | tuple):
         return [given] * count
@@ -63,9 +68,12 @@ def check_alike(evokeds: Sequence, labels: Sequence[str]) -> list[Recording]:
                 )
             own = Recording(inst)
             recordings.append(own)
-            times, wanted = (each.items[0].times for each in (own, recordings[0]))
+            times = own.items[0].times
+            wanted = recordings[0].items[0].times
             first = labels[0].replace("Person ", "person ")
-            if len(times) != len(wanted) or not np.allclose(times, wanted, 0, 0.1 / own.sfreq):
+            if len(times) != len(wanted) or not np.allclose(
+                times, wanted, 0, SAME_TIME / own.sfreq
+            ):
                 raise ValueError(
                     f"The times are {len(times)} samples from {times[0]:.3f} to {times[-1]:.3f} s, "
                     f"but {first} has {len(wanted)} from {wanted[0]:.3f} to {wanted[-1]:.3f} s. "
@@ -79,7 +87,7 @@ def check_alike(evokeds: Sequence, labels: Sequence[str]) -> list[Recording]:
     return recordings
 
 
-def read_people(evokeds: Sequence, trials: Sequence) -> list[tuple[Recording, Any]]:
+def read_people(evokeds: Sequence, trials: Sequence) -> list[tuple[Recording, GivenTrials | None]]:
     """Give each person with their ``trials``, in the first person's order of conditions."""
     labels = [f"Person {number}" for number in range(len(evokeds))]
     recordings = check_alike(evokeds, labels)
@@ -92,7 +100,9 @@ def read_people(evokeds: Sequence, trials: Sequence) -> list[tuple[Recording, An
     return list(map(_in_order, recordings, trials, orders))
 
 
-def _in_order(recording: Recording, trials: Any, order: list[int]) -> tuple[Recording, Any]:
+def _in_order(
+    recording: Recording, trials: GivenTrials | None, order: list[int]
+) -> tuple[Recording, GivenTrials | None]:
     if order == sorted(order):
         return recording, trials
     if isinstance(trials, list | tuple) and len(trials) == len(order):  # else it is refused later
@@ -101,12 +111,12 @@ def _in_order(recording: Recording, trials: Any, order: list[int]) -> tuple[Reco
 
 
 class PersonFit(NamedTuple):
-    """One person's result, with an item for each condition."""
+    """One person's result. Until the last round it holds only their sources."""
 
-    stcs: list
-    posteriors: list[Posterior]
-    sightings: tuple[dict, ...]  # which the conditions share
-    diagnostics: Diagnostics | None
+    detections: tuple[dict, ...]  # which the conditions share
+    diagnostics: Diagnostics | None = None
+    stcs: Sequence[Estimate] = ()  # This and the others have an item for each condition.
+    posteriors: Sequence[Posterior] = ()
     residuals: Sequence[mne.Evoked] = ()
 
 
@@ -114,7 +124,7 @@ class PersonFit(NamedTuple):
 class Person:
     """All that a worker needs. It keeps no model, so any worker can take any round."""
 
-    operator: Operator
+    preparation: Preparation
     recording: Recording
     sensors: Sensors
     deviations: list[Deviations] | None
@@ -126,38 +136,43 @@ class Person:
         forward: mne.Forward,
         *,
         noise_cov: mne.Covariance | None,
-        trials: Any,
+        trials: GivenTrials | None,
         choices: Choices,
     ) -> "Person":
         """Check the inputs against each other, and every sample."""
-        operator = Operator(recording.info, forward, noise_cov, choices)
-        names = operator._usable(recording.info)
-        sensors, deviations = operator._inspected(recording, names, trials)
-        return cls(operator, recording, sensors, deviations)
-
-    def fit(self, lift: np.ndarray | None) -> PersonFit:
-        """Fit under the prior that the others give."""
-        recording, operator, names = self.recording, self.operator, self.sensors.names
-        with own_threads() as mapper:
-            model = operator._model_for(self.sensors, recording.sfreq, mapper)
-        if lift is not None:
-            model = replace(model, lift=model.lift * lift)
-        output = operator._output(None, True, True)
-        job = Job(model, output, "offline", recording.first_time, threads=True)
-        if recording.n_trials > 1 or self.deviations is not None:
-            pieces = list(run_jointly(job, recording, self.deviations))
-        else:
-            pieces = [run_whole(job, (recording.read(0, names), recording.naves[0]))]
-        stcs, posteriors = zip(
-            *(
-                output.wrap(model, piece, recording.tmin, recording.noise_factor(k))
-                for k, piece in enumerate(pieces)
-            ),
-            strict=True,
+        preparation = Preparation.of(recording.info, forward, noise_cov, choices)
+        names = preparation.usable(recording.info)
+        sensors, deviations = preparation.inspect(recording, names, trials)
+        return cls(
+            preparation=preparation, recording=recording, sensors=sensors, deviations=deviations
         )
-        left = [
-            recording.residual(k, names, piece.arrays["prediction"], 0)
-            for k, piece in enumerate(pieces)
-        ]
-        common = posteriors[0].sightings, pieces[0].diagnostics
-        return PersonFit(list(stcs), list(posteriors), *common, left)
+
+    def fit(self, lift: np.ndarray | None, is_last: bool) -> PersonFit:
+        """Fit under the prior that the others give. Maps are made only in the last round."""
+        recording = self.recording
+        model = self._model(lift)
+        output = self.preparation.output(posterior=True, residual=True)
+        job = Job(model, output, mode="offline", first_time=recording.first_time, threads=True)
+        if not is_last:
+            fitted, _ = fit_jointly(job, recording, self.deviations)
+            found = fitted.detections(0, recording.n_times)
+            return PersonFit(detections=timed(found, recording.tmin, recording.sfreq))
+
+        pieces = list(run_jointly(job, recording, self.deviations))
+        return PersonFit(
+            detections=timed(pieces[0].sightings, recording.tmin, recording.sfreq),
+            diagnostics=pieces[0].diagnostics,
+            stcs=[output.estimate(model, piece, recording.tmin, "mean") for piece in pieces],
+            posteriors=[
+                output.posterior_of(model, piece, recording.tmin, recording.noise_factor(number))
+                for number, piece in enumerate(pieces)
+            ],
+            residuals=[
+                recording.residual(number, self.sensors.names, piece.arrays["prediction"], 0)
+                for number, piece in enumerate(pieces)
+            ],
+        )
+
+    def _model(self, lift: np.ndarray | None) -> Model:
+        model = self.preparation.new_model(self.sensors, self.recording.sfreq)
+        return model if lift is None else replace(model, lift=model.lift * lift)

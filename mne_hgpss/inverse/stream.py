@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..sensors.channels import positions_of
 from ..sensors.screening import LARGEST, Survey, check_samples
 from ..solver.model import Model
 from ..solver.threads import own_threads
+from ..sources.space import Estimate
 from .running import interruptible, warn_of
 from .stretch import Job, Stretch
 
@@ -35,9 +36,9 @@ class StreamChunk:
     """
 
     times: np.ndarray
-    estimate: Any = None
-    probability: Any = None
-    std: Any = None
+    estimate: Estimate | np.ndarray | None = None
+    probability: Estimate | np.ndarray | None = None
+    std: Estimate | np.ndarray | None = None
     converged: bool = True
 
     def __len__(self) -> int:
@@ -54,18 +55,22 @@ class Stream:
 
     def __init__(
         self,
+        *,
         model: Model,
         screened: Callable[[Survey], Model],
         output: Output,
         ch_names: list[str],
         nave: float,
         tmin: float,
-        horizon: int,
     ) -> None:
-        self._model, self._nave, self._tmin, self._horizon = model, nave, tmin, horizon
+        self._model = model
+        self._nave = nave
+        self._tmin = tmin
+        self._horizon = model.timing.start_samples
         self._output = replace(output, scored=False)
         self._screened: Callable[[Survey], Model] | None = screened
-        self._ch_names, self._received = list(ch_names), 0
+        self._ch_names = list(ch_names)
+        self._received = 0
         self._said: set[str] = set()
         self._stretch: Stretch | None = None
         self._waiting = np.zeros((len(ch_names), 0))  # the start, until its channels are screened
@@ -85,12 +90,13 @@ class Stream:
         chunk : StreamChunk
             The samples whose estimate is now final.
         """
-        data, model = self._as_array(data), self._model
+        data = self._as_array(data)
+        model = self._model
         first = self._tmin + self._received / model.sfreq
         noise = 1 / (abs(model.sensors.whitener).max(axis=0)[:, None] + 1e-300)
         largest = np.minimum(LARGEST * noise, LARGEST)
         check_samples(self._picked(data), model.sensors.names, first, model.sfreq, largest=largest)
-        if data.shape[1] > model.hop:
+        if data.shape[1] > model.timing.hop:
             self._output.check_size(0, data.shape[1])
         self._received += data.shape[1]
         if self._stretch is None:
@@ -136,7 +142,7 @@ class Stream:
         self._received += round(duration * self._model.sfreq)
         return chunk
 
-    def _as_array(self, data: Any) -> np.ndarray:
+    def _as_array(self, data: object) -> np.ndarray:
         try:
             array = np.asarray(data)
         except ValueError:  # rows of unequal length, or an MNE object
@@ -157,9 +163,11 @@ class Stream:
         data = self._waiting
         if self._screened is not None:
             start = self._picked(data)[:, : self._horizon]
-            self._model, self._screened = self._screened(Survey.of(start, self._nave)), None
-        self._waiting, first = data[:, :0], self._received - data.shape[1]
-        job = Job(self._model, self._output, "online", self._tmin, threads=False)
+            self._model = self._screened(Survey.of(start, self._nave))
+            self._screened = None
+        self._waiting = data[:, :0]
+        first = self._received - data.shape[1]
+        job = Job(self._model, self._output, mode="online", first_time=self._tmin, threads=False)
         return Stretch(job, self._nave, first), data
 
     def _chunk(self, pieces: Iterable[Piece]) -> StreamChunk:
@@ -168,10 +176,12 @@ class Stream:
         if not pieces:
             return StreamChunk(np.zeros(0))
         whole = self._output.join(pieces, 0, pieces[0].start, sum(map(len, pieces)))
-        estimate, posterior = self._output.wrap(self._model, whole, self._tmin)
-        assert posterior is not None
-        warn_of(whole.diagnostics, self._model.schedule.max_iter, self._said)
-        times = self._tmin + (whole.start + np.arange(len(whole))) / self._model.sfreq
+        warn_of(whole.diagnostics, self._model.timing.schedule.max_iter, self._said)
+        wrapped = partial(self._output.estimate, self._model, whole, self._tmin)
         return StreamChunk(
-            times, estimate, posterior.probability, posterior.std, posterior.converged
+            times=self._tmin + (whole.start + np.arange(len(whole))) / self._model.sfreq,
+            estimate=wrapped("mean"),
+            probability=wrapped("probability"),
+            std=wrapped("std"),
+            converged=whole.diagnostics is None or bool(whole.diagnostics.converged),
         )

@@ -119,7 +119,14 @@ class OnlineFilter:
             )
             start = tau, nu - tau * self._origin
             solution = run_ep(
-                likelihood, sites, self._field, slab, rate, schedule, start=start, pace=pace
+                likelihood,
+                sites,
+                self._field,
+                slab=slab,
+                rate=rate,
+                schedule=schedule,
+                start=start,
+                pace=pace,
             )
             tau, nu = solution.tau, solution.nu + solution.tau * self._origin
             n_iter, rounds = n_iter + len(solution.trace), rounds + 1

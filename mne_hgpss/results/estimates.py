@@ -10,9 +10,9 @@ import psutil
 
 from ..solver.diagnostics import Diagnostics
 from ..solver.model import Model
-from ..solver.readout.filters import Fitted
+from ..solver.readout.filters import Fitted, Sighting
 from ..sources.labels import Regions
-from ..sources.space import Sources
+from ..sources.space import Estimate, Sources
 from .outside import gather
 from .posterior import Posterior
 from .prediction import referenced_like
@@ -28,8 +28,8 @@ class Piece:
     start: int  # number of its first sample
     arrays: dict[str, np.ndarray]  # mean, and as asked: probability, std, prediction
     diagnostics: Diagnostics | None = None
-    sightings: list[dict[str, Any]] = field(default_factory=list)  # with their samples
-    outside: list[dict[str, Any]] = field(default_factory=list)  # likewise
+    sightings: list[Sighting] = field(default_factory=list)
+    outside: list[dict[str, Any]] = field(default_factory=list)  # with the sample of its peak
     loudest: float = 0.0  # the highest power of its whitened data
     squares: np.ndarray = field(default_factory=lambda: np.zeros(2))  # of residual, and of data
 
@@ -45,7 +45,7 @@ class Output:
     regions: Regions | None
     posterior: bool
     residual: bool
-    scored: bool = True  # whether a posterior says how much of the data is explained
+    scored: bool = True  # whether a posterior says how much is explained, and by which sources
 
     def afresh(self) -> "Output":
         """Give the same form for another trial, whose regions owe nothing to this one's."""
@@ -55,7 +55,7 @@ class Output:
         self, model: Model, fitted: Fitted, trials: Iterable[tuple[np.ndarray, float]]
     ) -> "Output":
         """Give all trials one linear average over each region, suited to these (data, nave)."""
-        whole = Output(self.sources, None, False, False)
+        whole = Output(self.sources, regions=None, posterior=False, residual=False)
         examples = (
             piece.arrays["mean"]
             for data, nave in trials
@@ -101,19 +101,24 @@ class Output:
         """Filter ``data``, which begins at sample ``offset`` of the fitted stretch."""
         for start in range(0, data.shape[1], self.step()):
             part = data[:, start : start + self.step()]
-            yield self._piece(model, fitted, part, offset, start, np.sqrt(nave))
+            piece = self._piece(model, fitted, part, offset + start, np.sqrt(nave))
+            piece.start = start
+            yield piece
 
     def _piece(
-        self, model: Model, fitted: Fitted, data: np.ndarray, offset: int, start: int, root: float
+        self, model: Model, fitted: Fitted, data: np.ndarray, start: int, root: float
     ) -> Piece:
-        white, scale = root * model.basis.whitener @ data, root * model.basis.scale
-        components, probability, std = fitted.render(white, offset + start, scale, self.posterior)
+        """Filter the samples from ``start`` on, of an average of ``root`` squared trials."""
+        white = root * model.basis.whitener @ data
+        scale = root * model.basis.scale
+        components = fitted.mean(white, start, scale)
         piece = Piece(start, {"mean": self.sources.orient(components)})
         arrays = piece.arrays
         if self.posterior:
-            arrays |= {"probability": probability, "std": self.sources.orient_std(std)}
-            piece.sightings = fitted.detections(offset + start, data.shape[1])
-            piece.outside = fitted.outside(white, offset + start)
+            arrays["probability"] = fitted.probability(start, data.shape[1])
+            arrays["std"] = self.sources.orient_std(fitted.std(white, start, scale))
+            piece.sightings = fitted.detections(start, data.shape[1])
+            piece.outside = fitted.outside(white, start)
             piece.loudest = float((white**2).sum(axis=0).max())
         if (self.posterior and self.scored) or self.residual:
             flat = components.reshape(-1, data.shape[1])
@@ -144,53 +149,66 @@ class Output:
                 whole.arrays[name][..., span] = array
             whole.squares += piece.squares
             whole.loudest = max(whole.loudest, piece.loudest)
-            whole.sightings += [
-                each | {"first": each["first"] + span.start} for each in piece.sightings
-            ]
+            whole.sightings += [each.later(span.start) for each in piece.sightings]
             whole.outside += [e | {"peak_time": e["peak_time"] + span.start} for e in piece.outside]
             if piece.diagnostics is not None:
                 whole.diagnostics = piece.diagnostics.merged(whole.diagnostics)
         return self.empty(n_channels, start, n_times) if whole is None else whole
 
+    def estimate(self, model: Model, piece: Piece, tmin: float, name: str) -> Estimate | np.ndarray:
+        """Give one of a piece's arrays as the user gets it. Sample zero is at ``tmin``."""
+        if self.regions is not None:
+            return piece.arrays[name]
+        first = tmin + piece.start / model.sfreq
+        return self.sources.estimate(piece.arrays[name], first, 1 / model.sfreq)
+
     def wrap(
         self, model: Model, piece: Piece, tmin: float, noise_factor: float = 1.0
-    ) -> tuple[Any, Posterior | None]:
-        """Give the estimate and the posterior. Sample zero is at ``tmin``.
-
-        The noise had been raised by ``noise_factor`` before the fit.
-        """
-
-        def estimate(name: str) -> Any:
-            if self.regions is not None:
-                return piece.arrays[name]
-            first = tmin + piece.start / model.sfreq
-            return self.sources.estimate(piece.arrays[name], first, 1 / model.sfreq)
-
-        def timed(first: int, count: int, **rest: Any) -> dict[str, Any]:
-            onset = tmin + (piece.start + first) / model.sfreq
-            return rest | {"onset": onset, "offset": onset + (count - 1) / model.sfreq}
-
+    ) -> tuple[Estimate | np.ndarray, Posterior | None]:
+        """Give the estimate, and the posterior if it was asked for."""
+        estimate = self.estimate(model, piece, tmin, "mean")
         if not self.posterior:
-            return estimate("mean"), None
-        left, total = piece.squares
-        run = piece.diagnostics or Diagnostics(True, (), model.prior, 0)
-        scale = run.prior.noise_scale
-        explained = float(np.clip(1 - left / total, 0, 1)) if total else 0.0
-        return estimate("mean"), Posterior(
-            estimate("probability"),
-            estimate("std"),
-            bool(run.converged),
-            len(run.trace),
-            explained,
-            replace(run.prior, noise_scale=scale and scale * noise_factor),
-            run.trace,
-            None if model.ep_only else tuple(timed(**each) for each in piece.sightings),
-            unexplained=float(min(run.unexplained, 1)),
-            outside=gather(
-                (
-                    each | {"peak_time": tmin + (piece.start + each["peak_time"]) / model.sfreq}
-                    for each in piece.outside
-                ),
-                piece.loudest,
-            ),
+            return estimate, None
+        return estimate, self.posterior_of(model, piece, tmin, noise_factor)
+
+    def posterior_of(
+        self, model: Model, piece: Piece, tmin: float, noise_factor: float
+    ) -> Posterior:
+        """Give a piece's posterior. The noise had been raised by ``noise_factor`` for the fit."""
+        run = piece.diagnostics or Diagnostics(
+            converged=True, trace=(), prior=model.reported_prior(), n_frames=0
         )
+        first_time = tmin + piece.start / model.sfreq
+        left, total = piece.squares
+        scale = run.prior.noise_scale
+        outside = (
+            each | {"peak_time": first_time + each["peak_time"] / model.sfreq}
+            for each in piece.outside
+        )
+        detections = timed(piece.sightings, tmin, model.sfreq, start=piece.start)
+        return Posterior(
+            probability=self.estimate(model, piece, tmin, "probability"),
+            std=self.estimate(model, piece, tmin, "std"),
+            converged=bool(run.converged),
+            n_iter=len(run.trace),
+            explained_variance=float(np.clip(1 - left / total, 0, 1)) if total else 0.0,
+            prior=replace(run.prior, noise_scale=scale and scale * noise_factor),
+            trace=run.trace,
+            sightings=None if model.ep_only else detections,
+            unexplained=float(min(run.unexplained, 1)),
+            outside=gather(outside, piece.loudest),
+        )
+
+
+def timed(
+    found: Iterable[Sighting], tmin: float, sfreq: float, *, start: int = 0
+) -> tuple[dict[str, Any], ...]:
+    """Give sources the times of their samples, which are counted from number ``start``."""
+    return tuple(
+        each.detection._asdict()
+        | {
+            "onset": tmin + (start + each.first) / sfreq,
+            "offset": tmin + (start + each.last) / sfreq,
+        }
+        for each in found
+    )

@@ -5,8 +5,8 @@ import numpy as np
 from mne.minimum_norm import InverseOperator, make_inverse_operator
 
 from ..sensors.channels import positions_of
-from ..solver.candidates import Dictionary
 from ..solver.model import Model
+from ..solver.patch_model import PatchModel
 from ..solver.readout.filters import Filter
 from ..solver.readout.source_covariance import covariance_times
 from ..solver.threads import own_threads
@@ -50,7 +50,7 @@ def cross_covariance(
     model: Model, filters: list[Filter], gain: np.ndarray, power: float
 ) -> np.ndarray:
     """Give Γ A' for a whitened ``gain``, shaped (sources, components, sensors)."""
-    assert isinstance(model.dictionary, Dictionary)
+    assert isinstance(model, PatchModel)
     focal = covariance_times(model.dictionary, filters, gain).astype(float)
     found, strength = np.vdot(gain, focal), np.einsum("scn,scn->s", gain, gain).astype(float)
     squares = sum(

@@ -1,10 +1,12 @@
 """Topographies of dipoles that no cortical forward holds: in the eyes, and deep in the head."""
 
-from functools import partial
+from math import ceil
 
 import mne
 import numpy as np
 
+from .._kept import kept
+from .._sphere import spiral
 from .channels import MEG, positions_of
 
 # m, in the head frame of an adult, on the right; the left one is the mirror image.
@@ -16,6 +18,11 @@ GAIN_ERROR = 0.2  # of an ocular topography at each channel, where it is steep
 # a dipole looks just like broad cortex, and would take a P300.
 DEEP = 1e-3 * np.array([(0, -5, -5), (0, 0, 15), *((x, -30, 15) for x in (0, -25, 25))])
 BASELINE = 0.017  # m, of a planar gradiometer
+NEAREST = 0.02  # m; no sensor counts as nearer to a dipole, as its field would blow up
+STAND_INS = 500  # sources of the cortex that carry a deep dipole's equivalent current
+PROBES = 120  # points around the head at which the two must agree
+PROBE_RADIUS = 0.11  # m
+RIDGE = 1e-6  # of the probes' mean power
 
 
 def sensor_geometry(info: mne.Info, names: list[str]) -> np.ndarray:
@@ -30,14 +37,24 @@ def sensor_geometry(info: mne.Info, names: list[str]) -> np.ndarray:
     return np.nan_to_num(geometry)
 
 
+@kept
 def ocular_fields(geometry: np.ndarray, types: np.ndarray) -> list[np.ndarray]:
-    """Give topographies (rows, channels) whose random mixtures are blinks and saccades."""
-    parts = []
+    """Give topographies (rows, channels) whose random mixtures are blinks and saccades.
+
+    There is one set for the scalp EEG and one for the MEG, if present.
+    """
+    by_place = []
     for place in EYE + ORBIT * np.vstack([np.eye(3), -np.eye(3)]):
-        eyes = (dipole_fields(geometry, types, place * (side, 1, 1)) for side in (-1, 1))
-        parts.append([np.vstack([a + b, UNLIKE * (a - b)]) for a, b in zip(*eyes, strict=True)])
-    fields = map(np.vstack, zip(*parts, strict=True))
-    return [np.vstack([f, GAIN_ERROR * np.diag(np.linalg.norm(f, axis=0))]) for f in fields]
+        left = dipole_fields(geometry, types, place * (-1, 1, 1))
+        right = dipole_fields(geometry, types, place)
+        pairs = zip(left, right, strict=True)
+        by_place.append([np.vstack([one + other, UNLIKE * (one - other)]) for one, other in pairs])
+    found = []
+    for parts in zip(*by_place, strict=True):
+        fields = np.vstack(parts)
+        errors = GAIN_ERROR * np.diag(np.linalg.norm(fields, axis=0))
+        found.append(np.vstack([fields, errors]))
+    return found
 
 
 def deep_fields(
@@ -48,32 +65,51 @@ def deep_fields(
     Currents whose potentials agree all around in an unbounded conductor agree in any head. So for
     EEG, each dipole is swapped for such a current on the ``cortex``, along its ``axes``.
     """
-    steps, middle = np.arange(120) + 0.5, (cortex.min(axis=0) + cortex.max(axis=0)) / 2
-    height, angle = 1 - steps / 60, steps * np.pi * (3 - 5**0.5)
-    ring, some = np.sqrt(1 - height**2), slice(None, None, -(-len(cortex) // 500))
-    around = middle + 0.11 * np.c_[ring * np.cos(angle), ring * np.sin(angle), height]
-    layer = (_falling(cortex[some, None], around) @ axes[some]).swapaxes(0, 1).reshape(120, -1)
+    some = slice(None, None, ceil(len(cortex) / STAND_INS))
+    middle = (cortex.min(axis=0) + cortex.max(axis=0)) / 2
+    currents = _equivalent_currents(cortex[some], axes[some], middle)
+    is_eeg = types == "eeg"
+    electric = currents @ gain[:, some].reshape(len(gain), -1).T * is_eeg
+    magnetic = _deep_dipoles(geometry, np.where(is_eeg, "", types))
+    return [[one, *others] for one, others in zip(electric, magnetic, strict=True)]
+
+
+@kept
+def _equivalent_currents(cortex: np.ndarray, axes: np.ndarray, middle: np.ndarray) -> np.ndarray:
+    """Give (deep places, 3, sources × components): the least currents with the same potentials."""
+    heights = 1 - (2 * np.arange(PROBES) + 1) / PROBES
+    around = middle + PROBE_RADIUS * spiral(heights)
+    layer = (_falling(cortex[:, None], around) @ axes).swapaxes(0, 1).reshape(PROBES, -1)
     gram = layer @ layer.T
-    gram += 1e-6 * gram.diagonal().mean() * np.eye(len(gram))
-    eeg = types == "eeg"
-    transfer = np.linalg.solve(gram, layer @ gain[:, some].reshape(len(gain), -1).T) * eeg
-    magnetic = np.where(eeg, "", types)
-    return [
-        [_falling(at, around).T @ transfer, *dipole_fields(geometry, magnetic, at)] for at in DEEP
-    ]
+    gram += RIDGE * gram.diagonal().mean() * np.eye(PROBES)
+    return _falling(DEEP[:, None], around).swapaxes(1, 2) @ np.linalg.solve(gram, layer)
+
+
+@kept
+def _deep_dipoles(geometry: np.ndarray, types: np.ndarray) -> list[list[np.ndarray]]:
+    return [dipole_fields(geometry, types, place) for place in DEEP]
 
 
 def _falling(place: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Give r / |r|³, from a place to some points."""
     offsets = points - place
-    return offsets / np.maximum(np.sqrt(offsets**2 @ np.ones(3)), 0.02)[..., None] ** 3
+    distances = np.maximum(np.sqrt(offsets**2 @ np.ones(3)), NEAREST)
+    return offsets / (distances * distances * distances)[..., None]
 
 
 def dipole_fields(geometry: np.ndarray, types: np.ndarray, place: np.ndarray) -> list[np.ndarray]:
     """Give (3, channels) in an unbounded conductor, for the scalp EEG and the MEG if present."""
-    (positions, normals, across), falling = geometry.swapaxes(0, 1), partial(_falling, place)
-    step = BASELINE / 2 * across
-    gradient = (falling(positions + step) - falling(positions - step)) / BASELINE
-    magnetic = np.cross(np.where((types == "grad")[:, None], gradient, falling(positions)), normals)
-    placed = positions.any(axis=1)
-    kinds = (falling(positions), types == "eeg"), (magnetic, np.isin(types, MEG))
-    return [field.T * rows for field, rows in kinds if rows.any() and placed[rows].all()]
+    positions, normals, across = geometry.swapaxes(0, 1)
+    is_placed = positions.any(axis=1)
+    falling = _falling(place, positions)
+    found = []
+    is_eeg = types == "eeg"
+    if is_eeg.any() and is_placed[is_eeg].all():
+        found.append(falling.T * is_eeg)
+    is_meg = np.isin(types, MEG)
+    if is_meg.any() and is_placed[is_meg].all():
+        step = BASELINE / 2 * across
+        change = _falling(place, positions + step) - _falling(place, positions - step)
+        seen = np.where((types == "grad")[:, None], change / BASELINE, falling)
+        found.append(np.cross(seen, normals).T * is_meg)
+    return found

@@ -78,6 +78,7 @@ def survey(recording: Recording, names: list[str], horizon: int | None) -> Surve
 def flat_channels(
     found: Survey,
     names: list[str],
+    *,
     types: np.ndarray,
     variances: np.ndarray,
     gain: np.ndarray,

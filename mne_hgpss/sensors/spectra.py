@@ -1,7 +1,7 @@
 """Covariances and cross-spectra as one thing: a real matrix for each frequency."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -10,6 +10,8 @@ from mne.time_frequency import CrossSpectralDensity
 from .channels import positions_of, types_of
 from .screening import Survey
 from .whitening import make_projector, numerical_rank
+
+Power: TypeAlias = mne.Covariance | CrossSpectralDensity
 
 PLENTY = 10**6  # samples that a cross-spectrum counts as, since it does not say
 
@@ -26,7 +28,7 @@ class Spectra:
     nfree: float
 
     @classmethod
-    def of(cls, name: str, power: Any, info: mne.Info) -> "Spectra":
+    def of(cls, name: str, power: Power, info: mne.Info) -> "Spectra":
         """Read the good channels of the argument called ``name``."""
         if not isinstance(power, mne.Covariance | CrossSpectralDensity):
             raise TypeError(

@@ -30,9 +30,10 @@ class Deviations(NamedTuple):
         return self.draws[:, positions_of(names, self.names)]
 
 
-def deviations_of(
-    recording: Recording, trials: "Trials | Sequence[Trials | Deviations]", names: list[str]
-) -> list[Deviations]:
+GivenTrials: TypeAlias = Trials | Sequence[Trials | Deviations]  # of one average, or of each
+
+
+def deviations_of(recording: Recording, trials: GivenTrials, names: list[str]) -> list[Deviations]:
     """Check the ``trials`` of a public call, and give their deviations for each of its averages."""
     if recording.is_raw or recording.is_epochs:
         raise TypeError(

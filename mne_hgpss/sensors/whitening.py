@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal, TypeAlias
 
 import mne
 import numpy as np
@@ -12,6 +12,8 @@ from scipy.linalg import eigh, orth
 from .._checks import COUNT, check_number
 from .channels import ELECTRODES, MEG, positions_of, some, types_of
 from .shrinkage import ongoing_activity, shrinkage
+
+Rank: TypeAlias = Literal["info", "full"] | dict[str, int] | None
 
 NULL = 1e-10  # eigenvalues below this share of the largest are rounding, whatever else holds
 GAP = 30.0  # ratio of neighbouring eigenvalues; measured noise falls off far more smoothly
@@ -34,7 +36,7 @@ class Sensors:
     guessed: bool = False  # whether the covariance is the data's own, and so raised for safety
 
 
-def check_rank(rank: Any) -> None:
+def check_rank(rank: object) -> None:
     """Refuse a rank that is not one of MNE's forms."""
     if isinstance(rank, dict) and set(rank) <= {"meg", *MEG, *ELECTRODES}:
         for key, value in rank.items():
@@ -87,7 +89,7 @@ def numerical_rank(values: np.ndarray) -> int:
     return int(min([np.sum(values > rounding), *gaps]))
 
 
-def _groups(types: np.ndarray, rank: Any) -> dict[str, np.ndarray]:
+def _groups(types: np.ndarray, rank: Rank) -> dict[str, np.ndarray]:
     """Group the channels that share a rank; Maxwell filtering mixes the two kinds of MEG."""
     apart = isinstance(rank, dict) and set(rank) & set(MEG)
     keys = types if apart else np.where(np.isin(types, MEG), "meg", types)
@@ -103,7 +105,7 @@ def _maxwell_rank(info: mne.Info) -> int | None:
     return None
 
 
-def _stated_rank(key: str, n_channels: int, projected: int, rank: Any, info: mne.Info) -> int:
+def _stated_rank(key: str, n_channels: int, projected: int, rank: Rank, info: mne.Info) -> int:
     """Give the most directions that ``rank`` and the recording's history allow.
 
     ``projected`` counts the directions that projections remove from these channels.
@@ -162,7 +164,7 @@ def make_sensors(
     info: mne.Info,
     names: list[str],
     noise_cov: mne.Covariance,
-    rank: Any,
+    rank: Rank,
     gain: np.ndarray | None = None,
     *,
     lost: Sequence[mne.Projection] = (),

@@ -39,4 +39,5 @@ TEMPLATE = HeadModel(
     shift=0.0075,
     drift=2.0,
 )
+OWN_SHIFT = 0.65  # of an own head's shift in the map: a source lands where the folds face alike
 VOLUME_RADII = (0.007, 0.011, 0.016)  # m; a folded sheet of cortex fits in a smaller ball

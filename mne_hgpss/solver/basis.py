@@ -1,5 +1,6 @@
 """The sensor basis of the solver: the modes that sources reach, turned to suit the error."""
 
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from ..sensors.channels import ELECTRODES
 from ..sensors.whitening import Sensors
 
 SENSOR_MODES = 80  # the weaker ones hold too little of any source to be worth their cost
+LEAST_GAIN = 0.1  # of a typical source's; depth weighting must not blow up those that none can see
 
 
 class Basis(NamedTuple):
@@ -28,6 +30,11 @@ class Basis(NamedTuple):
         """The background's power at the channels."""
         return float(np.vdot(self.channel_power, self.background))
 
+    @property
+    def white_power(self) -> float:
+        """That of white noise."""
+        return float(np.trace(self.channel_power))
+
     def power(self, topographies: np.ndarray) -> np.ndarray:
         """Give the power at the channels of (..., sensor modes)."""
         flat = topographies.reshape(-1, topographies.shape[-1])
@@ -36,17 +43,18 @@ class Basis(NamedTuple):
 
 
 def make_basis(
-    sensors: Sensors, gain: np.ndarray, depth: float, smooth: float, allowed: np.ndarray
+    sensors: Sensors, gain: np.ndarray, *, depth: float, smooth: float, allowed: np.ndarray
 ) -> Basis:
     """Whiten ``gain``, shaped (channels, sources, components), of which some are ``allowed``.
 
     The leadfield's error has a part that is white at the channels, and ``smooth`` times as much
-    in one that looks like the background.
+    in one that looks like the background. ``depth`` weights that background.
     """
     n_channels, n_sources, n_components = gain.shape
     flat = gain.reshape(n_channels, -1)
     white = flat.T @ sensors.whitener.T.astype(np.float32)
-    norms = np.linalg.norm(white.reshape(n_sources, -1).astype(float), axis=1)
+    by_source = white.reshape(n_sources, -1)
+    norms = np.sqrt(np.einsum("sn,sn->s", by_source, by_source, dtype=float))
     if not norms.any():
         raise ValueError(
             "The forward's gain is zero on the channels in use, once referenced. "
@@ -54,36 +62,44 @@ def make_basis(
         )
     scale = float(np.median(norms[norms > 0]))
     white /= scale
-    # The floor keeps sources that the sensors cannot see from being blown up.
-    weights = allowed * np.maximum(norms / scale, 0.1) ** (-2 * depth)
+
+    weights = allowed * np.maximum(norms / scale, LEAST_GAIN) ** (-2 * depth)
     roots = np.repeat(np.sqrt(weights), n_components).astype(np.float32)
     weighted = white * roots[:, None]
     spectrum, modes = np.linalg.eigh((weighted.T @ weighted).astype(float))
-    spectrum, modes = np.maximum(spectrum[::-1][:SENSOR_MODES], 0), modes[:, ::-1][:, :SENSOR_MODES]
+    spectrum = np.maximum(spectrum[::-1][:SENSOR_MODES], 0)
+    modes = modes[:, ::-1][:, :SENSOR_MODES]
     total = spectrum.sum()
     background = np.diag(spectrum / total)
 
     # An error of unit power, shared evenly by the channels, each in units of its type's gain.
-    levels = np.zeros(n_channels)
-    for kind in np.unique(sensors.types):
-        rows = flat[sensors.types == kind]
-        if kind in ELECTRODES:  # the level must not depend on the reference
-            rows = rows - rows.mean(axis=0)
-        levels[sensors.types == kind] = np.sqrt(np.mean(rows.astype(float) ** 2 @ roots**2))
-    coloured = modes.T @ sensors.whitener * (levels * sensors.loudness / scale / np.sqrt(total))
+    levels = _type_gains(flat, sensors.types, roots**2) * sensors.loudness
+    coloured = modes.T @ sensors.whitener * (levels / scale / np.sqrt(total))
     even = coloured @ coloured.T
     even += 1e-9 * np.trace(even) * np.eye(len(even))  # a type may have no gain
     channel_power = np.linalg.inv(even) / n_channels
     error, turn = np.linalg.eigh(even + smooth * background / np.vdot(channel_power, background))
     modes = modes @ turn
     return Basis(
-        modes.T @ sensors.whitener,
-        turn[len(turn) // 2 :],
-        turn[: -(-len(turn) // 4)],
-        scale,
-        (white @ modes.astype(np.float32)).reshape(n_sources, n_components, -1),
-        weights / total,
-        turn.T @ background @ turn,
-        error,
-        turn.T @ channel_power @ turn,
+        whitener=modes.T @ sensors.whitener,
+        quiet=turn[len(turn) // 2 :],
+        strong=turn[: ceil(len(turn) / 4)],
+        scale=scale,
+        gain=(white @ modes.astype(np.float32)).reshape(n_sources, n_components, -1),
+        background_weights=weights / total,
+        background=turn.T @ background @ turn,
+        error=error,
+        channel_power=turn.T @ channel_power @ turn,
     )
+
+
+def _type_gains(gain: np.ndarray, types: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Give each channel its type's root mean square of (channels, weighted sources)."""
+    levels = np.zeros(len(types))
+    for kind in np.unique(types):
+        rows = gain[types == kind]
+        if kind in ELECTRODES:  # the level must not depend on the reference
+            rows -= rows.mean(axis=0)
+        squares = np.einsum("cs,cs->s", rows, rows).astype(float)
+        levels[types == kind] = np.sqrt(squares @ weights / len(rows))
+    return levels

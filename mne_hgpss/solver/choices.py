@@ -1,14 +1,14 @@
 """What the user may choose about the model. A new option is a field here."""
 
 from copy import deepcopy
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
 
 from .._checks import UNIT_INTERVAL, check_choice, check_number
 from ..ep.options import EPOptions
 from ..ep.prior import Prior
-from ..sensors.whitening import check_rank
-from ..sources.space import Sources
+from ..sensors.whitening import Rank, check_rank
+from ..sources.prior_map import PriorMap
+from ..sources.space import Loose, Sources
 from ..template.subject import SUBJECT
 
 MAX_LENGTH = 0.1  # m; a radius or a length scale beyond it was given in other units
@@ -19,24 +19,20 @@ MAX_FRAME = 2.0  # s; likewise
 class Choices:
     """The model options of the public calls, checked as far as they can be without a forward."""
 
-    loose: Any = "auto"
+    loose: Loose = "auto"
     depth: float | None = 0.8
-    rank: Any = None
+    rank: Rank = None
     pick_ori: str | None = None
     prior: Prior | None = None
     options: EPOptions | None = None
     anatomy: str = "auto"
     method: str = "auto"
-    prior_map: Any = None
+    prior_map: PriorMap | None = None
     contrast: bool = False  # The data are a difference, in which mirrored moments may be opposed.
 
-    @classmethod
-    def among(cls, arguments: dict[str, Any]) -> "Choices":
-        """Copy the model options out of a public call's ``locals()``."""
-        names = (field.name for field in fields(cls) if field.name != "contrast")
-        return cls(**{name: deepcopy(arguments[name]) for name in names})
-
     def __post_init__(self) -> None:
+        for name in ("loose", "rank", "prior_map"):  # The caller may go on to change theirs.
+            object.__setattr__(self, name, deepcopy(getattr(self, name)))
         if self.depth is not None:
             check_number("depth", self.depth, UNIT_INTERVAL)
         check_rank(self.rank)

@@ -26,14 +26,17 @@ def unexplained(
     The background accounts for what is smooth over the channels, if there is a source at all.
     """
     values = np.vstack([frame.values for frame in frames])
-    left, n = values - np.vstack([each.fit for each in posteriors]), values.shape[1]
+    left = values - np.vstack([each.fit for each in posteriors])
     if max(each.chances.sum() for each in posteriors) > 0.5:
+        n_sensors = values.shape[1]
         smooth = basis.background @ basis.channel_power / basis.background_power
-        left = np.linalg.solve(np.eye(n) + n * smooth, left.T).T
-    whole, left = (basis.power(each) / np.trace(basis.channel_power) for each in (values, left))
+        left = np.linalg.solve(np.eye(n_sensors) + n_sensors * smooth, left.T).T
+    whole_power = basis.power(values) / basis.white_power
+    left_power = basis.power(left) / basis.white_power
     noise = np.concatenate([np.broadcast_to(each.loudness, each.power.shape) for each in frames])
-    clear = np.maximum(whole / noise, (values**2).mean(axis=1)) > CLEAR
-    return float(np.clip((left - noise)[clear].sum() / (whole[clear].sum() + 1e-30), 0, 1))
+    is_clear = np.maximum(whole_power / noise, (values**2).mean(axis=1)) > CLEAR
+    share = (left_power - noise)[is_clear].sum() / (whole_power[is_clear].sum() + 1e-30)
+    return float(np.clip(share, 0, 1))
 
 
 @dataclass(frozen=True)
@@ -59,8 +62,12 @@ class Diagnostics:
         means = {}
         for name in LEARNED:
             own = getattr(self.prior, name)
-            means[name] = own + (getattr(other.prior, name) - own) * other.n_frames / n_frames
-        trace = max(self.trace, other.trace, key=len)
-        converged = self.converged and other.converged
-        unexplained = max(self.unexplained, other.unexplained)
-        return Diagnostics(converged, trace, replace(self.prior, **means), n_frames, unexplained)
+            if own is not None:  # The noise's scale is, where it was not followed.
+                means[name] = own + (getattr(other.prior, name) - own) * other.n_frames / n_frames
+        return Diagnostics(
+            converged=self.converged and other.converged,
+            trace=max(self.trace, other.trace, key=len),
+            prior=replace(self.prior, **means),
+            n_frames=n_frames,
+            unexplained=max(self.unexplained, other.unexplained),
+        )

@@ -11,8 +11,7 @@ from .readout.filters import Filter
 PATTERNS = 6  # at most, as a frame's values
 MARGIN = 1.3  # real power wanders, so eigenvalues scatter this much more widely than their bulk
 LEAST_SCATTER = 0.02  # of their logarithms; no two recordings are more alike
-EXTENT = 0.002  # share of the sources, or 4 cm² of cortex, below which a rhythm's patch is rare
-LEFTOVER_SNR = 9.0  # for the minimum norm of what the sources leave, as in MNE
+FIRST_DECILE = 1.37  # of a semicircle: standard deviations below its middle
 
 
 class Excess(NamedTuple):
@@ -32,22 +31,28 @@ def find_excess(active: np.ndarray, rest: np.ndarray) -> Excess:
     of the ratio's eigenvalues fill a semicircle, whose lower half gives its width; and a spike t
     is seen at t + s²/t, for a standard deviation s (Benaych-Georges and Nadakuditi 2011).
     """
-    n_sensors, level = len(rest), np.trace(rest) / len(rest)
+    n_sensors = len(rest)
+    level = np.trace(rest) / n_sensors
     rest = rest + 1e-9 * level * np.eye(n_sensors)
     ratios, vectors = eigh(active, rest)
-    ratios, patterns = np.maximum(ratios[::-1], 1e-12), rest @ vectors[:, ::-1]
+    ratios = np.maximum(ratios[::-1], 1e-12)
+    patterns = rest @ vectors[:, ::-1]
     logs = np.log(ratios)
     low, middle = np.quantile(logs, [0.1, 0.5])
-    scatter = max(MARGIN * (middle - low) / 1.37, LEAST_SCATTER)  # 1.37 s is the first decile
+    scatter = max(MARGIN * (middle - low) / FIRST_DECILE, LEAST_SCATTER)
     seen = np.maximum(logs - max(middle, 0), 0)
     spike = (seen + np.sqrt(np.maximum(seen**2 - 4 * scatter**2, 0))) / 2
     sizes = np.sqrt(n_sensors / level) * 2 * np.sinh(spike / 2) / scatter
     # Chance would raise the strongest ratios by as much as it lowers the weakest.
     excess = np.maximum(ratios - np.maximum(1 / ratios[::-1], 1).clip(0, np.exp(2 * scatter)), 0)
     root = (patterns * np.sqrt(excess))[:, excess > 0]
-    unit = level * np.exp(max(middle, 0)) * scatter**2 / n_sensors
-    clear = int(np.sum(seen > 2 * scatter))
-    return Excess((patterns * sizes)[:, :PATTERNS], clear, root, unit, float(np.exp(low - middle)))
+    return Excess(
+        values=(patterns * sizes)[:, :PATTERNS],
+        clear=int(np.sum(seen > 2 * scatter)),
+        root=root,
+        unit=level * np.exp(max(middle, 0)) * scatter**2 / n_sensors,
+        floor=float(np.exp(low - middle)),
+    )
 
 
 def mean_power(

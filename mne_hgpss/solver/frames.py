@@ -86,8 +86,8 @@ class Framer:
     """
 
     def __init__(self, hop: float, start: float) -> None:
-        self.hop = hop
-        self.origin = hop * floor(round(start / hop, 4)) - start
+        self.hop = float(hop)
+        self.origin = float(hop * floor(round(start / hop, 4)) - start)
 
     def centre(self, frame: int) -> float:
         """Give a frame's centre, in samples."""
@@ -103,7 +103,7 @@ class Framer:
 
     def fade(self, samples: np.ndarray, frame: int, last: int) -> np.ndarray:
         """Weigh a frame at these samples: 1 at its centre, and smoothly 0 at its neighbours'."""
-        position = np.clip((samples - self.origin) / self.hop, 0, last)
+        position = np.minimum(np.maximum((samples - self.origin) / self.hop, 0), last)
         return np.cos(np.pi / 2 * np.minimum(abs(position - frame), 1)) ** 2
 
     def samples(self, frames: range) -> np.ndarray:

@@ -1,34 +1,43 @@
 """The part of the leadfield's error that looks like a source's neighbours: H of equation (4)."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..inference.sampling import draw
-from .candidates import Dictionary
-from .model import Model
+
+if TYPE_CHECKING:
+    from .patch_model import PatchModel
 
 WIDTH = 0.011  # m; tilted normals and a patch's true shape look like the sources this near
+GRAIN = 0.05  # least chance that each of the places which stand for a slot has
+FAINT = 0.05  # of the nearest source's weight; those with less are left out
+UNDERFLOW = -30.0  # exponents below it would make slow, subnormal numbers
+SHARPENING = 8  # the power of a site that leaves just its leading direction, or those that tie
 
 
 def local_error(
-    model: Model, chosen: np.ndarray, counts: np.ndarray, site: np.ndarray
+    model: "PatchModel", chosen: np.ndarray, counts: np.ndarray, site: np.ndarray
 ) -> np.ndarray:
     """Give H for a slot that has these ``counts`` of the ``chosen`` candidates, and this site."""
-    assert isinstance(dictionary := model.dictionary, Dictionary)
-    likely, stands_for = draw(counts, 0.05, 1.0)
-    starts, patches = dictionary.members.indptr, dictionary.members.indices
-    cortical = starts[chosen[likely] + 1] > starts[chosen[likely]]
-    likely, masses = likely[cortical], (counts[likely] * stands_for)[cortical]
-    if not len(likely):
-        return 0 * site
-    centres = dictionary.centres[patches[starts[chosen[likely]]]]
+    layout = model.dictionary.layout
+    likely, stands_for = draw(counts, GRAIN)
+    on_cortex = chosen[likely] < len(layout.members)
+    if not on_cortex.any():
+        return np.zeros_like(site)
+    masses = (counts[likely] * stands_for)[on_cortex]
+    centres = layout.centres[layout.members[chosen[likely[on_cortex]], 0]]
+
     squares = cdist(centres, model.sources.positions, "sqeuclidean").astype(np.float32)
-    near = masses @ np.exp(np.maximum(squares / (-2 * WIDTH**2), -30))
-    rows = np.flatnonzero(near > near.max() / 20)
-    fields = model.basis.gain[rows] * np.sqrt(near[rows, None, None], dtype=np.float32)
-    fields = fields.reshape(-1, len(site))
+    nearness = np.exp(np.maximum(squares / (-2 * WIDTH**2), UNDERFLOW))
+    weights = masses.astype(np.float32) @ nearness
+    near = np.flatnonzero(weights > FAINT * weights.max())
+    fields = (model.basis.gain[near] * np.sqrt(weights[near, None, None])).reshape(-1, len(site))
+    local = (fields.T @ fields).astype(float)
+
     # What lies along the site's leading direction would pass for a change of amplitude.
-    local, own = (fields.T @ fields).astype(float), np.linalg.matrix_power(site / np.trace(site), 8)
-    across = np.eye(len(own)) - own / np.trace(own)
+    leading = np.linalg.matrix_power(site / np.trace(site), SHARPENING)
+    across = np.eye(len(site)) - leading / np.trace(leading)
     size = model.head.local * np.trace(site) * masses.sum() / counts.sum()
     return across @ local @ across * (size / (np.trace(local) + 1e-30))

@@ -1,7 +1,7 @@
 """The level above the two GPs: what the people of a group say of each other's sources.
 
-Only places and times are shared, never signs or amplitudes. A person's sources arrive as rows
-of (frame, chance of being on, radius, x, y, z), and maps are (frames, places).
+Only places and times are shared, never signs or amplitudes. A person's sources arrive as rows with
+the ``COLUMNS``, and maps are (frames, places).
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,6 +13,7 @@ from scipy.special import chndtr
 
 from ..sources.blur import Blur
 
+COLUMNS = ("frame", "confidence", "radius", "x", "y", "z")
 RADIUS_SDS = 2.8  # standard deviations that hold 95% of a normal displacement in space
 SCATTER = 0.006  # m along each axis between two people's sources, which is 10 mm in all
 OWN_WAY = 0.05  # what is left of a person's prior for sources that nobody else has
@@ -39,7 +40,9 @@ def priors(found: Sequence[np.ndarray], places: np.ndarray, n_frames: int) -> It
     The others' mean density says how many have a source thereabouts. The product of their
     densities says where its centre lies, far more sharply than any one of them can.
     """
-    n_others, narrow, wide = len(found) - 1, Blur(places, SCATTER), Blur(places, 2 * SCATTER)
+    n_others = len(found) - 1
+    narrow = Blur(places, SCATTER)
+    wide = Blur(places, 2 * SCATTER)
 
     def evidence(rows: np.ndarray) -> np.ndarray:
         density = _density(rows, places, n_frames).T
@@ -58,7 +61,8 @@ def presence(rows: np.ndarray, places: np.ndarray, n_frames: int) -> np.ndarray:
     """Give the chance that a person has an active source centred near each place."""
     absent = np.ones((n_frames, len(places)))
     for frame, chance, radius, *centre in rows:
-        variance, squares = (radius / RADIUS_SDS) ** 2, np.sum((places - centre) ** 2, axis=1)
+        variance = (radius / RADIUS_SDS) ** 2
+        squares = cdist([centre], places, "sqeuclidean")[0]
         reach = np.flatnonzero(squares < (NEAR + 2 * radius) ** 2)
         near = chndtr(NEAR**2 / variance, 3, squares[reach] / variance)
         absent[int(frame), reach] *= 1 - chance * near

@@ -1,16 +1,21 @@
 """The terms of equations (2) and (4) for one frame: its modes, their slabs and their errors."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..inference.records import Candidates, Frame
-from .model import Model
+from ..inference.records import Frame
+from .triangular import inverse_of_lower
+
+if TYPE_CHECKING:
+    from .patch_model import PatchModel
 
 SCALES = np.array([0.12, 0.6])  # σ²: a source's share of each mode's power
 # In multiples of the noise's power: from where a mode stands out, and the least λ that it has.
-WHITE_EDGE, WHITE_LEAST = 1.3, 0.15
-MEASURED_EDGE, MEASURED_LEAST = 2.0, 0.45  # measured noise has few patterns, so it scatters more
+WHITE_EDGE = 1.3
+WHITE_LEAST = 0.15
+MEASURED_EDGE = 2.0  # measured noise has few patterns, so it scatters more
+MEASURED_LEAST = 0.45
 FULL = 0.9  # of the noise's power: what a frame's weaker white modes have in a wide band
 QUIETEST = 0.45  # of that: the least that they count as
 CLEAR = 2.0  # times the most that white noise reaches, from which a response sets a mode's course
@@ -34,20 +39,23 @@ class Axes(NamedTuple):
 class Terms:
     """Sets frames up. ``scale`` is the norm of a typical source of 1 A·m, in the frames."""
 
-    def __init__(self, model: Model, candidates: Candidates, scale: float) -> None:
+    def __init__(self, model: "PatchModel", scale: float) -> None:
         self._model = model
         # The power in the frames of a source, and of a background, whose variance is 1 (A·m)².
         weights = model.basis.background_weights
         self.slab_unit = scale**2
         self.background_unit = scale**2 / np.median(weights[weights > 0])
-        rows = candidates.topographies[:: max(len(candidates.topographies) // TYPICAL_ROWS, 1)]
+        topographies = model.dictionary.candidates.topographies
+        rows = np.array(topographies[:: max(len(topographies) // TYPICAL_ROWS, 1)])
         self._typical = rows.T @ rows / np.vdot(rows, rows)
 
     def frame(
         self, values: np.ndarray, noise: np.ndarray | None, unit: float, novelty: float
     ) -> Frame:
         """Set up (sensors, modes). ``noise`` is each mode's if it was measured, and else white."""
-        model, basis, prior = self._model, self._model.basis, self._model.prior
+        model = self._model
+        basis = model.basis
+        prior = model.prior
         n = len(values)
         if noise is None or not noise.any():
             axes = _white_axes(values, level_known=not model.sensors.guessed)
@@ -59,15 +67,18 @@ class Terms:
             scales = np.array([prior.slab_variance * self.slab_unit / unit / power.sum()])
 
         # p of equation (4): the power at the channels, once a Wiener filter has taken noise out.
-        spread = axes.excess[:, None, None] * (basis.background + np.eye(n) / n) / 2
-        denoised = spread @ np.linalg.solve(spread + axes.noise, axes.values[..., None])
-        signal = basis.power(denoised[..., 0])
+        signal = np.zeros(len(power))
+        for mode in axes.excess.nonzero()[0]:
+            spread = axes.excess[mode] * (basis.background + np.eye(n) / n) / 2
+            denoised = spread @ np.linalg.solve(spread + axes.noise[mode], axes.values[mode])
+            signal[mode] = denoised @ basis.channel_power @ denoised
         error = signal + ERROR_FLOOR * signal.max()
         variances = model.error * np.outer(error, basis.error)
         variances += MISFIT * model.head.local * axes.excess[:, None] / n
-        covariance = axes.noise + variances[:, None] * np.eye(n)
+        covariance = np.array(axes.noise, order="C")
+        covariance[:, range(n), range(n)] += variances
         if prior.background_variance is None:  # it is part of the error's smooth part
-            smooth = (prior.forward_error or 0) * model.head.smooth
+            smooth = prior.forward_error * model.head.smooth
             background = smooth * error / basis.background_power
         else:
             total = prior.background_variance * self.background_unit / unit
@@ -81,7 +92,7 @@ class Terms:
             power=power,
             scales=scales,
             background=background,
-            loudness=np.tensordot(axes.noise, basis.channel_power) / np.trace(basis.channel_power),
+            loudness=np.einsum("rij,ij->r", axes.noise, basis.channel_power) / basis.white_power,
             novelty=novelty / (1 + repeated),
         )
 
@@ -92,7 +103,8 @@ class Terms:
         """
         n = len(values)
         held = noise.any(axis=(1, 2))
-        values, noise = values[:, held], noise[held]
+        values = values[:, held]
+        noise = noise[held]
         n_modes = len(noise)
         powers, courses = np.linalg.eigh(values.T @ values)
         clear = np.maximum(powers - CLEAR * (np.sqrt(n) + np.sqrt(n_modes)) ** 2, 0)
@@ -101,7 +113,8 @@ class Terms:
         values = (values @ turn).T
         noise = np.tensordot(turn.T**2, noise, 1)
         # A source is seen better than the noise's mean level says, where the noise has a pattern.
-        visibility = np.einsum("rij,ij->r", np.linalg.inv(noise), self._typical)
+        whiteners = inverse_of_lower(np.linalg.cholesky(noise))
+        visibility = np.einsum("rij,rij->r", whiteners @ self._typical, whiteners)
         return Axes(
             values=values,
             noise=noise,

@@ -1,15 +1,16 @@
 """The source space on which the people of a group meet."""
 
+import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import mne
 import numpy as np
 from scipy.spatial import KDTree
 
 from ..template.subject import SUBJECT
-from .space import ESTIMATES
+from .space import ESTIMATES, Estimate
 
 N_COMMON = 2562  # vertices a hemisphere, on fsaverage: the first ones of its nested meshes
 MAX_GAP = 0.03  # m from a source to its place; no grid that covers a brain is coarser
@@ -27,7 +28,7 @@ class CommonSpace:
     nearest: list[np.ndarray]  # for each person, the place of each of their sources
     firsts: bool  # whether the places are the first person's sources
 
-    def estimate(self, data: np.ndarray, tmin: float, tstep: float) -> Any:
+    def estimate(self, data: np.ndarray, tmin: float, tstep: float) -> Estimate:
         """Wrap (places, times) for MNE."""
         return ESTIMATES[self.kind][0](data, self.vertices, tmin, tstep, self.subject)
 
@@ -57,7 +58,7 @@ def _one_anatomy(forward: mne.Forward, first: mne.Forward) -> bool:
     return bool(KDTree(more).query(fewer)[0].max() < SAME)
 
 
-def _morphed(forward: mne.Forward, own: Any, folder: Path) -> np.ndarray:
+def _morphed(forward: mne.Forward, own: mne.SourceEstimate, folder: Path) -> np.ndarray:
     """Give the place on fsaverage of each source. ``own`` holds fsaverage's as three samples."""
     morph = mne.compute_source_morph(
         own, SUBJECT, _subject(forward), folder, spacing=_vertices(forward), smooth="nearest"
@@ -65,11 +66,12 @@ def _morphed(forward: mne.Forward, own: Any, folder: Path) -> np.ndarray:
     return morph.apply(own).data
 
 
-def _check_morphs(forwards: list[mne.Forward], subjects_dir: Any) -> Path:
+def _check_morphs(forwards: list[mne.Forward], subjects_dir: str | os.PathLike | None) -> Path:
     """Give the folder in which every person can be morphed."""
     folder = subjects_dir or mne.get_config("SUBJECTS_DIR")
     for person, forward in enumerate(forwards):
-        subject, kind = _subject(forward), forward["src"].kind
+        subject = _subject(forward)
+        kind = forward["src"].kind
         if kind != "surface" or not subject:
             raise ValueError(
                 f"Person {person} has a {kind} source space of subject {subject!r}. People with "
@@ -86,33 +88,55 @@ def _check_morphs(forwards: list[mne.Forward], subjects_dir: Any) -> Path:
     return Path(folder)
 
 
-def common_space(forwards: list[mne.Forward], subjects_dir: Any) -> CommonSpace:
+def common_space(
+    forwards: list[mne.Forward], subjects_dir: str | os.PathLike | None
+) -> CommonSpace:
     """Take the first person's sources if all have one anatomy, and else fsaverage's."""
     first = forwards[0]
-    shared = all(_one_anatomy(each, first) for each in forwards)
-    if shared:
-        kind, subject, vertices = first["src"].kind, _subject(first), _vertices(first)
+    if all(_one_anatomy(each, first) for each in forwards):
         positions = _in_mri(first)
-    else:
-        folder = _check_morphs(forwards, subjects_dir)
-        kind, subject, vertices = "surface", SUBJECT, [np.arange(N_COMMON), np.arange(N_COMMON)]
-        files = (folder / SUBJECT / "surf" / f"{hemi}.white" for hemi in ("lh", "rh"))
-        positions = np.vstack([mne.read_surface(file)[0][:N_COMMON] for file in files]) / 1e3
-    tree, found = KDTree(positions), {}
+        return CommonSpace(
+            kind=first["src"].kind,
+            subject=_subject(first),
+            vertices=_vertices(first),
+            positions=positions,
+            nearest=_nearest(forwards, positions, _in_mri),
+            firsts=True,
+        )
+
+    folder = _check_morphs(forwards, subjects_dir)
+    vertices = [np.arange(N_COMMON), np.arange(N_COMMON)]
+    files = (folder / SUBJECT / "surf" / f"{hemi}.white" for hemi in ("lh", "rh"))
+    positions = np.vstack([mne.read_surface(file)[0][:N_COMMON] for file in files]) / 1e3
+    as_samples = mne.SourceEstimate(positions, vertices, tmin=0, tstep=1, subject=SUBJECT)
+
+    def on_fsaverage(forward: mne.Forward) -> np.ndarray:
+        is_there = _subject(forward) == SUBJECT
+        return _in_mri(forward) if is_there else _morphed(forward, as_samples, folder)
+
+    return CommonSpace(
+        kind="surface",
+        subject=SUBJECT,
+        vertices=vertices,
+        positions=positions,
+        nearest=_nearest(forwards, positions, on_fsaverage),
+        firsts=False,
+    )
+
+
+def _nearest(
+    forwards: list[mne.Forward], positions: np.ndarray, locate: Callable[[mne.Forward], np.ndarray]
+) -> list[np.ndarray]:
+    """Give the nearest of these positions to each of everybody's sources."""
+    tree = KDTree(positions)
+    found: dict[int, np.ndarray] = {}  # People often share one forward.
     for person, forward in enumerate(forwards):
         if id(forward) in found:
             continue
-        if _subject(forward) == subject:
-            places = _in_mri(forward)
-        else:
-            places = _morphed(
-                forward, mne.SourceEstimate(positions, vertices, 0, 1, SUBJECT), folder
-            )
-        gaps, found[id(forward)] = tree.query(places)
+        gaps, found[id(forward)] = tree.query(locate(forward))
         if gaps.max() > MAX_GAP:
             raise ValueError(
                 f"Person {person} has sources {1e3 * gaps.max():.0f} mm from any of person 0's, "
                 "whose source space the group shares. Put a person with the whole space first."
             )
-    nearest = [found[id(each)] for each in forwards]
-    return CommonSpace(kind, subject, vertices, positions, nearest, shared)
+    return [found[id(each)] for each in forwards]

@@ -1,9 +1,9 @@
 """Time courses of regions, from the sources' a stretch at a time."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from copy import copy
 from itertools import compress
-from typing import Any
+from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -12,10 +12,13 @@ from scipy import sparse
 from .signs import Signs, conventions
 from .space import Sources
 
+Label: TypeAlias = mne.Label | mne.BiHemiLabel
+Labels: TypeAlias = Label | Sequence[Label | np.ndarray]  # An array holds indices of sources.
 
-def label_rows(label: Any, sources: Sources) -> np.ndarray:
+
+def label_rows(label: Label, sources: Sources) -> np.ndarray:
     """Give the sources in a cortical label."""
-    if sources.kind not in ("surface", "mixed"):
+    if not sources.has_cortex:
         raise ValueError(
             f"labels holds a cortical label, but the forward has a {sources.kind} source space. "
             "Give each region as an array of indices into the forward's sources."
@@ -33,12 +36,25 @@ def label_rows(label: Any, sources: Sources) -> np.ndarray:
     return np.concatenate(rows)
 
 
-def _index_rows(region: Any, n_sources: int) -> np.ndarray:
+def _index_rows(region: object, n_sources: int) -> np.ndarray:
     rows = np.asarray(region)
     if rows.ndim != 1 or rows.dtype.kind not in "iu" or ((rows < 0) | (rows >= n_sources)).any():
         raise TypeError(
             "labels must be a list of mne.Label, or of arrays of source indices from 0 to "
             f"{n_sources - 1}; one item is {region!r:.60}."
+        )
+    return rows
+
+
+def _rows_of(label: Label | np.ndarray, number: int, sources: Sources) -> np.ndarray:
+    if isinstance(label, Label):
+        rows = label_rows(label, sources)
+    else:
+        rows = _index_rows(label, len(sources.basis))
+    if not len(rows):
+        raise ValueError(
+            f"Label {getattr(label, 'name', None) or number!r} holds none of the "
+            "forward's sources. Leave it out of labels."
         )
     return rows
 
@@ -51,32 +67,30 @@ class Regions:
     ``template`` says that the cortex is not the person's own.
     """
 
-    def __init__(self, labels: Any, sources: Sources, template: bool = False) -> None:
-        labels = list(labels) if isinstance(labels, list | tuple) else [labels]
-        if not labels:
+    def __init__(self, labels: Labels, sources: Sources, template: bool = False) -> None:
+        listed = list(labels) if isinstance(labels, list | tuple) else [labels]
+        if not listed:
             raise ValueError("labels is empty. Pass at least one label, or None for all sources.")
-        self.rows, signs, following = [], [], []
-        for number, label in enumerate(labels):
-            cortical = isinstance(label, mne.Label | mne.BiHemiLabel)
-            rows = (
-                label_rows(label, sources) if cortical else _index_rows(label, len(sources.basis))
-            )
-            if not len(rows):
-                raise ValueError(
-                    f"Label {getattr(label, 'name', None) or number!r} holds none of the "
-                    "forward's sources. Leave it out of labels."
-                )
-            signed = sources.pick_ori == "normal" or (
-                sources.pick_ori is None and sources.fixed[rows].all()
-            )
-            flip = mne.label_sign_flip(label, sources.hemispheres) if cortical and signed else 1.0
-            self.rows.append(rows)
-            signs.append(flip * np.ones(len(rows)) / len(rows))
-            following.append(signed and (template or not sources.fixed[rows].all()))
+        self.rows = [_rows_of(label, number, sources) for number, label in enumerate(listed)]
+        shares = []
+        following = []
+        for label, rows in zip(listed, self.rows, strict=True):
+            is_fixed = bool(sources.fixed[rows].all())
+            is_signed = sources.pick_ori == "normal" or (sources.pick_ori is None and is_fixed)
+            flips = np.ones(len(rows))
+            if is_signed and isinstance(label, Label):
+                flips = mne.label_sign_flip(label, sources.hemispheres)
+            shares.append(flips / len(rows))
+            following.append(is_signed and (template or not is_fixed))
         counts = np.array(list(map(len, self.rows)))
-        weights, columns = np.concatenate(signs).astype(np.float32), np.concatenate(self.rows)
-        shape = len(labels), len(sources.basis)
-        self._weights = sparse.csr_array((weights, columns, np.cumsum([0, *counts])), shape)
+        self._weights = sparse.csr_array(
+            (
+                np.concatenate(shares, dtype="f4"),
+                np.concatenate(self.rows),
+                np.cumsum([0, *counts]),
+            ),
+            shape=(len(listed), len(sources.basis)),
+        )
         # Of the regions whose flips follow the data: their entries in the weights, and sizes.
         self._members = np.flatnonzero(np.repeat(following, counts))
         self._counts = counts[following]
@@ -95,10 +109,12 @@ class Regions:
         """Give one linear average, with the flips that suit these (sources, times)."""
         if self._signs is None:
             return self
-        other, signs = copy(self), Signs(self._convention, self._counts)
+        signs = Signs(self._convention, self._counts)
         for data in examples:
             signs.follow(self._currents(data))
-        other._weights, other._signs = self._flipped(signs.overall()), None
+        other = copy(self)
+        other._weights = self._flipped(signs.overall())
+        other._signs = None
         return other
 
     def mean(self, data: np.ndarray, flip: bool = True) -> np.ndarray:

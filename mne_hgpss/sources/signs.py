@@ -10,6 +10,7 @@ import numpy as np
 
 LEADERS = 3  # sources with different time courses that one region can hold without loss
 CONVENTION = 0.1  # weight of the normals' vote on a source's polarity, against that of its past
+TAKE_OVER = 1.01  # of what an earlier leader explains; rounding must not part a source
 
 
 def conventions(
@@ -20,7 +21,8 @@ def conventions(
     On the ``cortex``, which comes first, MNE takes each vertex's own normal and not its patch's.
     """
     own = np.vstack([np.zeros((0, 3)), *(space["nn"][space["vertno"]] for space in cortex)])
-    normals, parts = np.vstack([own, normals[len(own) :]]), [np.zeros(0)]
+    normals = np.vstack([own, normals[len(own) :]])
+    parts = [np.zeros(0)]
     for rows in regions:
         along = normals[rows] @ np.linalg.svd(normals[rows], full_matrices=False)[2][0]
         parts.append(-along if along.mean() < 0 else along)
@@ -51,7 +53,7 @@ class Signs:
             leader = order[self._starts][self._region]
             overlap = np.einsum("mt,mt->m", currents, currents[leader])
             shared = overlap * abs(overlap) / np.where(energy[leader] > 0, energy[leader], 1)
-            led = abs(shared) > 1.01 * abs(signed)  # Rounding must not part a source.
+            led = abs(shared) > TAKE_OVER * abs(signed)
             signed[led] = (shared * self._polarity(shared * led, signed))[led]
         self._past += signed
         return self._signs(signed)

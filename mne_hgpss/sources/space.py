@@ -1,7 +1,7 @@
 """The source space: places, orientations, and estimates of the class that fits."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal, TypeAlias
 
 import mne
 import numpy as np
@@ -9,6 +9,17 @@ import numpy as np
 from .._checks import UNIT_INTERVAL, check_choice, check_number
 
 MAX_SOURCES = 500_000  # above a whole undecimated cortex; the patches then take about 1 GB
+BALANCED = 0.9  # of one hemisphere's sources, which the other needs for the two to show the midline
+
+Estimate: TypeAlias = (
+    mne.SourceEstimate
+    | mne.VectorSourceEstimate
+    | mne.VolSourceEstimate
+    | mne.VolVectorSourceEstimate
+    | mne.MixedSourceEstimate
+    | mne.MixedVectorSourceEstimate
+)
+Loose: TypeAlias = Literal["auto"] | float | dict[str, Literal["auto"] | float]
 
 KINDS = {"surf": "surface", "vol": "volume", "discrete": "discrete"}
 ESTIMATES = {
@@ -35,15 +46,16 @@ def forward_normals(forward: mne.Forward) -> np.ndarray:
     return normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-12)
 
 
-def _looseness(loose: Any, kind: str, kinds: set[str], fixed: bool) -> float:
+def _looseness(loose: Loose, kind: str, kinds: set[str], fixed: bool) -> float:
     """Give the tangential variance for one kind of source space."""
     if isinstance(loose, dict):
-        if unknown := set(loose) - set(KINDS.values()):
+        unknown = set(loose) - set(KINDS.values())
+        if unknown:
             raise ValueError(f"The keys of loose must be in {list(KINDS.values())}, got {unknown}.")
         for key, value in loose.items():
             if not isinstance(value, str):
                 check_number(f"loose[{key!r}]", value, UNIT_INTERVAL)
-        loose, kinds = loose.get(kind, "auto"), {kind}
+        return _looseness(loose.get(kind, "auto"), kind, {kind}, fixed)
     if isinstance(loose, str):
         if loose != "auto":
             raise ValueError(
@@ -82,6 +94,11 @@ class Sources:
     wall: np.ndarray | None = None  # (sources,): on the medial wall, where an atlas says so
 
     @property
+    def has_cortex(self) -> bool:
+        """Whether some of the sources lie on a surface."""
+        return self.kind in ("surface", "mixed")
+
+    @property
     def allowed(self) -> np.ndarray:
         """Which sources may be active. A space that is all wall was chosen on purpose."""
         everywhere = self.wall is None or self.wall.all()
@@ -91,16 +108,18 @@ class Sources:
     def midline(self) -> tuple[np.ndarray, np.ndarray]:
         """A point on the plane between the hemispheres, and its normal towards the right."""
         counts = [len(hemisphere["vertno"]) for hemisphere in self.hemispheres]
-        if len(counts) == 2 and min(counts) > 0.9 * max(counts):
+        if len(counts) == 2 and min(counts) > BALANCED * max(counts):
             parts = np.split(self.positions.astype(float), np.cumsum(counts))
-            left, right = parts[0].mean(axis=0), parts[1].mean(axis=0)
+            left = parts[0].mean(axis=0)
+            right = parts[1].mean(axis=0)
             return (left + right) / 2, (right - left) / np.linalg.norm(right - left)
         return np.zeros(3), np.eye(3)[0]  # the head's axis from ear to ear
 
     @classmethod
-    def from_forward(cls, forward: mne.Forward, loose: Any, pick_ori: str | None) -> "Sources":
+    def from_forward(cls, forward: mne.Forward, loose: Loose, pick_ori: str | None) -> "Sources":
         """Read the sources, and check that the forward can serve the options."""
-        src, is_fixed = forward["src"], mne.forward.is_fixed_orient(forward)
+        src = forward["src"]
+        is_fixed = mne.forward.is_fixed_orient(forward)
         check_choice("pick_ori", pick_ori, (None, "normal", "vector"))
         if pick_ori == "vector" and is_fixed:
             raise ValueError(
@@ -122,25 +141,28 @@ class Sources:
         tangential = np.repeat([_looseness(loose, k, set(kinds), is_fixed) for k in kinds], counts)
         normals = forward_normals(forward)
         on_cortex = np.repeat([kind == "surface" for kind in kinds], counts)
+        surfaces = [space for space in src if space["type"] == "surf"]
         return cls(
-            src.kind,
-            src[0].get("subject_his_id"),
-            [space["vertno"].copy() for space in src],
-            np.asfortranarray(forward["source_rr"], np.float32),
-            normals,
-            _basis(normals, tangential, oriented=on_cortex | (tangential < 1)),
-            tangential == 0,
-            pick_ori,
-            [{key: s[key].copy() for key in ("vertno", "nn")} for s in src if s["type"] == "surf"],
+            kind=src.kind,
+            subject=src[0].get("subject_his_id"),
+            vertices=[space["vertno"].copy() for space in src],
+            positions=np.asfortranarray(forward["source_rr"], np.float32),
+            normals=normals,
+            basis=_basis(normals, tangential, oriented=on_cortex | (tangential < 1)),
+            fixed=tangential == 0,
+            pick_ori=pick_ori,
+            hemispheres=[{"vertno": s["vertno"].copy(), "nn": s["nn"].copy()} for s in surfaces],
         )
 
     def gain(self, forward: mne.Forward, rows: np.ndarray) -> np.ndarray:
         """Give the field of each component, shaped (channels, sources, components)."""
-        data, n_sources = forward["sol"]["data"], len(self.basis)
+        data = forward["sol"]["data"]
+        n_sources = len(self.basis)
         axes = forward["source_nn"].reshape(n_sources, -1, 3) @ self.basis
-        by_source = np.asarray(data).T.reshape(n_sources, axes.shape[1], -1)
+        low = rows.min()  # Channels of one type lie together, so this saves the others' work.
+        by_source = np.asarray(data)[low : rows.max() + 1].T.reshape(n_sources, axes.shape[1], -1)
         gain = (axes.swapaxes(1, 2).astype(data.dtype) @ by_source).astype(np.float32)
-        return np.ascontiguousarray(gain.transpose(2, 0, 1)[rows])
+        return np.ascontiguousarray(gain.transpose(2, 0, 1)[rows - low])
 
     def orient(self, components: np.ndarray) -> np.ndarray:
         """Turn (sources, components, times) into what ``pick_ori`` asks for."""
@@ -161,7 +183,7 @@ class Sources:
         shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
         return std[:, None] * np.sqrt(shares, dtype=std.dtype)[:, :, None]
 
-    def estimate(self, data: np.ndarray, tmin: float, tstep: float) -> Any:
+    def estimate(self, data: np.ndarray, tmin: float, tstep: float) -> Estimate:
         """Wrap scalars (sources, times) or vectors (sources, 3, times) for MNE."""
         vertices = [part.copy() for part in self.vertices]
         return ESTIMATES[self.kind][data.ndim == 3](data, vertices, tmin, tstep, self.subject)

@@ -12,8 +12,8 @@ import pytest
 from benchmarks.study import SOURCES, write_study
 from mne_hgpss import find_sources, read_posterior
 from mne_hgpss.files.reading import Options
-from mne_hgpss.inverse.group import ROUNDS
 from mne_hgpss.inverse.people import Person
+from mne_hgpss.inverse.rounds import ROUNDS
 from mne_hgpss.study.output import results, store
 from mne_hgpss.study.people import gathering
 from mne_hgpss.study.people.dataset import Scope, checksums, find_people

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from mne_hgpss.ep.probit import field_mean
 from mne_hgpss.inference.chain import Chain, Evidence
-from mne_hgpss.inference.transitions import Transitions, TwoLevelGP
+from mne_hgpss.inference.transitions import Transitions, TwoLevelGP, affinities
 from tests.inference.enumeration import chances_of_one_source
 
 GP = TwoLevelGP(rate=0.01, spatial_variance=0.3, temporal_variance=100.0, memory=0.95)
@@ -21,7 +21,8 @@ def kernel_over(n_nodes, scale=1.0):
 
 
 def chain_over(mass, gp=GP, scale=1.0):
-    return Transitions.from_gp(gp, sparse.csr_array(kernel_over(len(mass), scale)), mass)
+    kernel = sparse.csr_array(kernel_over(len(mass), scale))
+    return Transitions.balanced(gp.stay, affinities(gp, kernel), mass)
 
 
 def smoothed(transitions, odds, weights=None, rounds=1):

@@ -59,9 +59,10 @@ def test_symmetry_is_the_pairs_share_of_the_prior(scene):
         operator = make_hgpss_operator(
             scene.evoked.info, scene.forward, scene.cov, prior=Prior(symmetry=symmetry)
         )
-        dictionary = operator._model(operator._info, operator._names).dictionary
-        held, prior = dictionary.members.sum(axis=1), dictionary.candidates.prior
-        return prior[held == 2].sum() / prior[held > 0].sum()
+        dictionary = lab.model_of(operator).dictionary
+        is_pair = dictionary.layout.members[:, 1] >= 0
+        prior = dictionary.candidates.prior[: len(is_pair)]
+        return prior[is_pair].sum() / prior.sum()
 
     assert pairs_share(0) == 0
     assert pairs_share(0.8) == pytest.approx(2 * pairs_share(0.4), rel=1e-3)

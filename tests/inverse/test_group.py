@@ -10,8 +10,7 @@ import numpy as np
 import pytest
 
 from mne_hgpss import apply_hgpss_group, viz
-from mne_hgpss.inverse import group as grouping
-from mne_hgpss.inverse import parallel
+from mne_hgpss.inverse import parallel, rounds, running
 from mne_hgpss.inverse.people import Person
 from mne_hgpss.sources.common import common_space
 from tests import lab
@@ -231,12 +230,12 @@ def test_a_group_too_large_for_memory_is_refused(evokeds, scene, no_fit, monkeyp
 def test_a_warning_names_the_person_and_the_bar_counts_every_fit(
     evokeds, scene, capsys, monkeypatch
 ):
-    monkeypatch.setattr(grouping, "PROGRESS_DELAY", 0)
+    monkeypatch.setattr(running, "PROGRESS_DELAY", 0)
     flat = evokeds[1].copy()
     flat.data[4] = 0
     with pytest.warns(RuntimeWarning, match="Person 1: .*F7"):
         apply_hgpss_group([evokeds[0], flat], scene.forward, scene.cov, verbose=True)
-    assert f"{2 * grouping.ROUNDS}/{2 * grouping.ROUNDS}" in capsys.readouterr().err
+    assert f"{2 * rounds.ROUNDS}/{2 * rounds.ROUNDS}" in capsys.readouterr().err
     apply_hgpss_group(evokeds[:1], scene.forward, scene.cov, verbose=False)
     assert capsys.readouterr() == ("", "")
 
@@ -254,7 +253,7 @@ def test_a_task_holds_only_its_own_person_s_leadfield(evokeds, scene, monkeypatc
         each["_orig_sol"] = each["sol"]["data"]
 
     def spied(task):
-        sent.append((task.args[-1][0].operator._gain, pickle.dumps(task)))
+        sent.append((task.args[-1][0].preparation.gain, pickle.dumps(task)))
         return joblib.delayed(task)
 
     monkeypatch.setattr(parallel, "delayed", spied)

@@ -6,7 +6,7 @@ import mne
 import numpy as np
 import pytest
 
-from mne_hgpss.solver.block import Solver
+from mne_hgpss.solver.block import PatchSolver
 from tests import lab
 
 
@@ -34,7 +34,7 @@ def usual_handler():
 @pytest.mark.parametrize("how", CTRL_C)
 @pytest.mark.parametrize("form", ["epochs", "raw", "stream"])
 def test_no_block_is_fitted_after_ctrl_c(scene, operator, clean, monkeypatch, form, how):
-    data, info, blocks, fit = scene.evoked.data, scene.evoked.info, [], Solver.fit
+    data, info, blocks, fit = scene.evoked.data, scene.evoked.info, [], PatchSolver.fit
     work = {
         "epochs": lambda: operator.apply(mne.EpochsArray(np.stack([data] * 5), info)),
         "raw": lambda: operator.apply(mne.io.RawArray(data, info), mode="online"),
@@ -48,13 +48,13 @@ def test_no_block_is_fitted_after_ctrl_c(scene, operator, clean, monkeypatch, fo
         return fit(*arguments)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Solver, "fit", interrupted)
+        patch.setattr(PatchSolver, "fit", interrupted)
         work[form]()
     assert len(blocks) == 2
     lab.assert_same(operator.apply(scene.evoked), clean("evoked"))
 
 
 def test_another_system_error_is_left_alone(scene, operator, monkeypatch):
-    monkeypatch.setattr(Solver, "fit", lambda *_: as_numba_raises(ValueError())())
+    monkeypatch.setattr(PatchSolver, "fit", lambda *_: as_numba_raises(ValueError())())
     with pytest.raises(SystemError):
         operator.apply(scene.evoked)

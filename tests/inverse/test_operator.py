@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from mne_hgpss import EPOptions, Operator, apply_hgpss_inverse, make_hgpss_operator
-from mne_hgpss.inverse import operator as setup
+from mne_hgpss.inverse import preparation as setup
 from mne_hgpss.inverse import running as results
 from tests import lab
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mne_hgpss import Prior, apply_hgpss_inverse, make_hgpss_operator
-from mne_hgpss.inverse import operator as setup
+from mne_hgpss.inverse import preparation as setup
 from mne_hgpss.results import estimates as output
 from mne_hgpss.sources import space as sources
 from tests import lab

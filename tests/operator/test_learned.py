@@ -38,12 +38,16 @@ def label_near(scene, source):
 
 def dense_covariance(dictionary, filters):
     """Add up each candidate's second moment over the sources, frame by frame."""
-    shapes, normals, total = dictionary.patches.shapes, dictionary.normals, 0
+    shapes, normals, total = dictionary.layout.patches.shapes, dictionary.layout.normals, 0
     if normals is not None:  # each patch has a row for each axis
         shapes = sparse.kron(shapes, np.eye(3)) @ sparse.block_diag(normals[:, :, None])
     for one in filters:
-        post, chances = one.posterior, one.posterior.chances.toarray().sum(axis=0)
-        maps = (dictionary.currents[post.rows] @ shapes).astype(float)
+        post, chances = one.posterior, np.zeros(len(dictionary.candidates.prior))
+        chances[post.chosen] = post.chances.sum(axis=0)
+        n_rivals = len(dictionary.candidates.topographies) - dictionary.currents.shape[0]
+        none = sparse.csr_array((n_rivals, dictionary.currents.shape[1]))
+        currents = sparse.vstack([dictionary.currents, none], format="csr")
+        maps = (currents[post.rows] @ shapes).astype(float)
         owners = np.searchsorted(dictionary.candidates.first, post.rows, side="right") - 1
         blocks = [
             mean @ mean.T / chances[owner] + np.diag(post.variance[owners == owner].sum(axis=1))

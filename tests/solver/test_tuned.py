@@ -10,7 +10,7 @@ from mne_hgpss.ep import likelihood, slab
 from mne_hgpss.ep import loop as offline
 from mne_hgpss.ep.field_scalable import ScalableField
 from mne_hgpss.inference import slots
-from mne_hgpss.inverse import operator as setup
+from mne_hgpss.inverse import preparation as setup
 from mne_hgpss.solver.frames import Modes, limit
 from mne_hgpss.sources.space import Sources
 from tests import lab
@@ -38,8 +38,8 @@ def plain_ep(design, data, variance):
 def test_ep_with_shortcuts_matches_the_plain_updates(scene, snr):
     choices = {"method": "ep", "prior": Prior(patch_radii=())}
     operator = make_hgpss_operator(scene.evoked.info, scene.forward, scene.cov, **choices)
-    model = operator._model(operator._info, operator._names)
-    design, field = model.dictionary.matrix, model.dictionary.new_field()._field
+    model = lab.model_of(operator)
+    design, field = model.design.matrix, model.design.new_field()._field
     rng = np.random.default_rng(0)
     design = design / np.linalg.norm(design, axis=0)
     data = snr * design[:, [30, 700]] @ rng.normal(size=(2, 4)) + rng.normal(size=(len(design), 4))
@@ -49,9 +49,9 @@ def test_ep_with_shortcuts_matches_the_plain_updates(scene, snr):
         likelihood.Likelihood(design, data, shortcuts=True),
         slab.ZeroMeanSites(np.full((1, design.shape[1]), RATE * variance, np.float32)),
         ScalableField(0 * field.spatial, 0 * field.temporal, 0.0),
-        np.float32(variance),
-        RATE,
-        SCHEDULE,
+        slab=np.float32(variance),
+        rate=RATE,
+        schedule=SCHEDULE,
     )
     probability, sites = plain_ep(design.astype(float), data[0], variance)
     np.testing.assert_allclose(fast.tilted.probability[0], probability, atol=0.05)
@@ -70,7 +70,7 @@ def test_the_estimate_matches_one_in_double_precision(scene, monkeypatch, gain):
     models = []
     monkeypatch.setattr(setup, "make_model", lambda *a: models.append(make_model(*a)) or models[0])
     plain = apply_hgpss_inverse(evoked, scene.forward, scene.cov, method="ep")
-    assert models[0].dictionary.matrix.dtype == np.float64
+    assert models[0].design.matrix.dtype == np.float64
     lab.assert_same(fast, plain, 1e-3)
 
 
@@ -81,6 +81,7 @@ def test_shortlists_change_the_estimate_little(scene, monkeypatch, gain):
     inputs = lab.with_data(scene.evoked, data), scene.forward, scene.cov
     fast = apply_hgpss_inverse(*inputs)
     monkeypatch.setattr(slots, "GRAIN", 1e-9)
+    monkeypatch.setattr(slots, "FINAL_GRAIN", 1e-10)
     monkeypatch.setattr(slots, "NEGLIGIBLE", 1e-30)
     lab.assert_same(fast, apply_hgpss_inverse(*inputs), 0.05)
 

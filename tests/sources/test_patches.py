@@ -7,13 +7,15 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 
 from mne_hgpss import Prior, make_hgpss_operator
-from mne_hgpss.sources.graph import cover, cover_straight, source_graph
+from mne_hgpss.sources.graph import source_graph
+from mne_hgpss.sources.neighbours import cover, cover_straight
 from mne_hgpss.sources.patches import EDGE, with_singles
+from tests import lab
 
 
 def model_of(scene, forward, **options):
     operator = make_hgpss_operator(scene.evoked.info, forward, scene.cov, **options)
-    return operator._model(operator._info, operator._names)
+    return lab.model_of(operator)
 
 
 def test_distances_follow_the_cortex(full_forward):
@@ -41,7 +43,7 @@ def test_a_patch_falls_off_with_distance_from_its_centre(scene, full_forward):
     radius = 0.015
     dictionary = model_of(
         scene, full_forward, anatomy="own", prior=Prior(patch_radii=[radius])
-    ).dictionary.patches
+    ).dictionary.layout.patches
     allowed = model_of(scene, full_forward).sources.allowed
     shapes = dictionary.shapes[
         np.arange(full_forward["nsource"], len(dictionary.hubs), 40)
@@ -61,7 +63,7 @@ def test_the_kernel_is_all_but_positive_definite_on_a_cortex(
     forward = mne.forward.restrict_forward_to_stc(forward, left)
     prior = Prior(isotropy=isotropy, temporal_scale=0.015, temporal_variance=2)
     model = model_of(scene, forward, anatomy=anatomy, loose=loose, prior=prior, method="ep")
-    kernel = model.dictionary.new_field()._field.temporal.toarray()
+    kernel = model.design.new_field()._field.temporal.toarray()
     np.testing.assert_allclose(kernel.diagonal(), 2, rtol=1e-5)
     assert np.sum(kernel > 0.1) > 2 * len(kernel)
     assert (

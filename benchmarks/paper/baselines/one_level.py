@@ -27,7 +27,9 @@ def solve(
     likelihood = Likelihood(design / noise**0.5, observations.T[..., None] / noise**0.5)
     coherent = is_coherent(design)
     sites = SettlingSites(np.full(likelihood.shape, rate * slab), coherent)
-    solution = run_ep(likelihood, sites, field, slab, rate, SCHEDULE, pace=sites.field_pace)
+    solution = run_ep(
+        likelihood, sites, field, slab=slab, rate=rate, schedule=SCHEDULE, pace=sites.field_pace
+    )
     mean = joint_mean(likelihood, sites) if coherent else solution.tilted.mean[:, 0]
     return mean.T, len(solution.trace)
 

@@ -37,10 +37,8 @@ def _selection(values: np.ndarray, samples: np.ndarray, counts: np.ndarray) -> n
     if values.shape[2] > MODES:
         # A response's leak makes the samples seem fewer, but the next mode shows the edge.
         seen = NEXT_TO_EDGE * (values[:, :, MODES:] ** 2).mean(axis=1)
-        highest = (1 + np.sqrt(2 * counts / values.shape[1]))[
-            :, None
-        ] ** 2  # if all were independent
-        edge = np.clip(seen, edge, highest)
+        highest = (1 + np.sqrt(2 * counts / values.shape[1])) ** 2  # if all were independent
+        edge = np.clip(seen, edge, highest[:, None])
     left_out = np.maximum(1 - MODES / samples, 0)[:, None]
     by_noise = (edge / np.maximum((values**2).mean(axis=1), edge)) ** 2
     return 1 + (edge - 1) * left_out * by_noise

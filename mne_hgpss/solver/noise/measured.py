@@ -4,16 +4,19 @@ Each band of real EEG has a pattern of its own: alpha at the back, drift at the 
 is measured for each temporal mode, by sliding that mode's course along the trials.
 """
 
+from collections.abc import Callable
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import dct, idct
 from scipy.linalg import eigh
+from scipy.linalg.lapack import dpotrf
 from scipy.special import ndtri, stdtrit
 
 from ...sensors.shrinkage import shrinkage
 from ..frames import Framer, Modes, limit, units_of
+from ..triangular import inverse_of_lower
 from .guessed import SPECTRUM_FLOOR
 
 SLOW_MODES = 5  # cosines that every frame has; at the default length they are of 0 to 20 Hz
@@ -55,13 +58,16 @@ class _Windows:
         """
         first = int(np.searchsorted(self._starts, start)) - WINDOWS // 2
         first = max(min(first, len(self._starts) - WINDOWS), 0)
-        weights, length = courses.astype(np.float32), courses.shape[1]
+        weights = courses.astype(np.float32)
+        length = courses.shape[1]
         starts = [start, *self._starts[first : first + WINDOWS]]
-        values = np.stack([weights @ self._samples[k : k + length] for k in starts], axis=1)
+        values = np.empty((len(courses), len(starts), self._samples.shape[1]), np.float32)
+        for window, own in enumerate(starts):
+            np.matmul(weights, self._samples[own : own + length], out=values[:, window])
         return values.reshape(len(courses), -1, *self._shape)
 
 
-def measure(framer: Framer, average: Average, *, offline: bool) -> Modes:
+def measure(framer: Framer, average: Average, *, offline: bool, mapper: Callable = map) -> Modes:
     """Give all frames of an average, each mode with its own noise."""
     n_sensors, n_times = average.mean.shape
     frames = range(framer.count(n_times))
@@ -70,25 +76,29 @@ def measure(framer: Framer, average: Average, *, offline: bool) -> Modes:
     phases = np.pi / 2 * (framer.lags(frames) + 1)
     slow = tapers[:, None] * np.cos(np.arange(SLOW_MODES)[:, None] * phases[:, None])
     if offline:  # The offset is read from later samples too.
-        average = _without_offset(average, samples=samples, tapers=tapers, hop=framer.hop)
+        average = _without_offset(
+            average, samples=samples, tapers=tapers, hop=framer.hop, mapper=mapper
+        )
     windows = _Windows(average.deviations, tapers.shape[1], framer.hop)
     fast = _fast_courses(framer, average, frames)
 
     n_modes = SLOW_MODES + max(map(len, fast))
     values = np.zeros((len(frames), n_sensors, n_modes))
     noise = np.zeros((len(frames), n_modes, n_sensors, n_sensors))
-    for frame in frames:
+
+    def measure_frame(frame: int) -> None:
         courses = np.vstack([slow[frame], fast[frame]])
         draws = windows.project(courses, samples[frame, 0])
         mixing = _decorrelation(draws)
         if not len(mixing):  # the frame has no samples
-            continue
+            return
         own = _covariances(np.tensordot(mixing.astype(np.float32), draws, 1), windows.freedom)
         levels = np.einsum("rii->r", own) / n_sensors
         weighed = average.mean[:, samples[frame]] @ (mixing @ courses).T
         values[frame, :, : len(levels)] = weighed / np.sqrt(levels)
         noise[frame, : len(levels)] = own / levels[:, None, None]
 
+    list(mapper(measure_frame, frames))
     strongest = values[frames, :, (values**2).sum(axis=1).argmax(axis=1)]
     modes = Modes(
         values=values,
@@ -106,7 +116,7 @@ def _decorrelation(draws: np.ndarray) -> np.ndarray:
     A course that is then empty is dropped, as in a narrow band or at the end of an epoch.
     """
     flat = draws.reshape(len(draws), -1)
-    gram = (flat @ flat.T).astype(float) / flat.shape[1]
+    gram = np.array([flat @ each for each in flat], float) / flat.shape[1]  # faster than at once
     mixing = np.zeros((0, len(gram)))
     for course, unit in enumerate(np.eye(len(gram))):
         rest = unit - (mixing @ gram[course]) @ mixing
@@ -127,7 +137,7 @@ def _covariances(draws: np.ndarray, freedom: float) -> np.ndarray:
     target = shrinkage(n, count) * levels[:, None, None] * np.eye(n)
     shrunk = scatter + target
     root = np.linalg.cholesky(shrunk)
-    whitener = np.linalg.inv(root)
+    whitener = inverse_of_lower(root)
     seen = np.einsum("rij,rij->r", whitener @ scatter, whitener)
 
     # This frame may be louder than the others, or hold a pattern of its own, such as a few blinks.
@@ -137,6 +147,8 @@ def _covariances(draws: np.ndarray, freedom: float) -> np.ndarray:
     edge = (1 + np.sqrt(n / freedom)) ** 2  # which chance reaches (Marchenko and Pastur)
     covariances = loudness[:, None, None] * shrunk
     for r, least in enumerate(edge * loudness):
+        if not dpotrf(least * np.eye(n) - local[r])[1]:  # It has a root, so no pattern stands out.
+            continue
         powers, patterns = eigh(local[r], subset_by_value=(least, np.inf), check_finite=False)
         patterns = root[r] @ patterns
         covariances[r] += (patterns * (powers - least)) @ patterns.T
@@ -149,7 +161,7 @@ def _covariances(draws: np.ndarray, freedom: float) -> np.ndarray:
 
 
 def _without_offset(
-    average: Average, *, samples: np.ndarray, tapers: np.ndarray, hop: float
+    average: Average, *, samples: np.ndarray, tapers: np.ndarray, hop: float, mapper: Callable
 ) -> Average:
     """Subtract the level that the quiet frames share: equation (20).
 
@@ -157,13 +169,17 @@ def _without_offset(
     """
     n_sensors, n_times = average.mean.shape
     windows = _Windows(average.deviations, tapers.shape[1], hop)
-    weights = np.zeros(n_times)
-    for own, taper in zip(samples, tapers, strict=True):
+
+    def quietness(own: np.ndarray, taper: np.ndarray) -> np.ndarray:
         (noise,) = _covariances(windows.project(taper[None], own[0]), windows.freedom)
         level = average.mean[:, own] @ taper
         surprise = (level @ np.linalg.solve(noise, level) - n_sensors) / np.sqrt(2 * n_sensors)
-        np.add.at(weights, own, taper**2 * np.exp(-((max(surprise, 0) / QUIET_WIDTH) ** 2) / 2))
-    weights /= weights.sum() + hop  # The data's own zero counts as one frame.
+        return taper**2 * np.exp(-((max(surprise, 0) / QUIET_WIDTH) ** 2) / 2)
+
+    weights = np.bincount(
+        samples.ravel(), np.ravel(list(mapper(quietness, samples, tapers))), n_times
+    )
+    weights = weights / (weights.sum() + hop)  # The data's own zero counts as one frame.
     return Average(
         mean=average.mean - (average.mean @ weights)[:, None],
         deviations=average.deviations - (average.deviations @ weights.astype("f4"))[:, :, None],

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...inference.records import FramePosterior
 from ..candidates import Dictionary
 from .filters import Filter
 
@@ -15,26 +16,30 @@ def covariance_times(
 
     Γ is in the filters' units: the variance per sample of sources of typical gain.
     """
-    normals, shapes = dictionary.normals, dictionary.patches.shapes
+    normals = dictionary.layout.normals
+    patches = dictionary.layout.patches
     directed = right if normals is None else right * normals[:, :, None]
-    by_row = dictionary.currents @ dictionary.patches.summed(directed).reshape(-1, right.shape[2])
+    on_cortex = dictionary.currents @ patches.summed(directed).reshape(-1, right.shape[2])
+    by_row = np.zeros((len(dictionary.candidates.topographies), right.shape[2]), on_cortex.dtype)
+    by_row[: len(on_cortex)] = on_cortex  # The rivals have no current.
+
     total = np.zeros_like(by_row)
     for one in filters:
-        assert one.posterior is not None
-        rows, mean, chances = (
-            one.posterior.rows,
-            one.posterior.mean,
-            one.posterior.chances.sum(axis=0),
-        )
-        chosen = np.flatnonzero(chances)
-        owners = dictionary.candidates.rows(chosen)[1]
-        starts, own = np.flatnonzero(np.diff(owners, prepend=-1)), by_row[rows]
-        product = one.posterior.variance.sum(axis=1)[:, None] * own
-        for column in mean.T if len(rows) else ():  # each candidate's own moment, squared
-            along = np.add.reduceat(column[:, None] * own, starts) / chances[chosen, None]
-            product += column[:, None] * along[owners]
-        total[rows] += one.unit / len(filters) * product
-    back = (shapes.T @ (dictionary.currents.T @ total).reshape(shapes.shape[0], -1)).reshape(
-        directed.shape
-    )
+        if one.posterior is not None and len(one.posterior.rows):
+            rows = one.posterior.rows
+            total[rows] += one.unit / len(filters) * _moment_times(one.posterior, by_row[rows])
+
+    by_patch = dictionary.currents.T @ total[: len(on_cortex)]
+    back = (patches.shapes.T @ by_patch.reshape(len(patches.hubs), -1)).reshape(directed.shape)
     return back if normals is None else np.einsum("sdc,sd->sc", back, normals)[:, None]
+
+
+def _moment_times(posterior: FramePosterior, right: np.ndarray) -> np.ndarray:
+    """Multiply (rows, columns) by the amplitudes' second moment. No two candidates covary in it."""
+    starts = np.flatnonzero(np.diff(posterior.owners, prepend=-1))
+    counts = posterior.chances.sum(axis=0)
+    product = posterior.variance.sum(axis=1)[:, None] * right
+    for mean in posterior.mean.T:
+        along = np.add.reduceat(mean[:, None] * right, starts) / counts[:, None]
+        product += mean[:, None] * along[posterior.owners]
+    return product

@@ -6,6 +6,7 @@ import mne
 import numpy as np
 
 from ...inverse.operator import Operator
+from ...inverse.preparation import Preparation
 from ...results.posterior import Posterior
 from ...sensors.channels import positions_of
 from ...sensors.trials import Deviations
@@ -42,7 +43,7 @@ def place(
     # No one cortex is that of all these people, so it is taken as a template is.
     choices = Choices(anatomy="template", contrast=contrast)
     trials: Any = Deviations(deviations.astype(np.float32), cap.channels)
-    operator = Operator(evoked.info, cap.forward, None, choices)
+    operator = Operator(Preparation.of(evoked.info, cap.forward, None, choices))
     stc, posterior = operator.apply(evoked, trials=trials, return_posterior=True)
     return Placed(evoked, stc, posterior, cap.forward)
 

@@ -17,7 +17,7 @@ from ..._sidecars import suffix
 from ..._version import __version__
 from ...files.formats import read_covariance, read_forward
 from ...files.settings import RecordingError
-from ...inverse.group import Found
+from ...inverse.rounds import Found
 from ...sensors.trials import Deviations
 from ...template.names import listing
 from ..people.dataset import HEAD_FILES, checksum

@@ -1,0 +1,15 @@
+"""Evenly spread directions."""
+
+import numpy as np
+
+GOLDEN_ANGLE = np.pi * (3 - 5**0.5)
+
+
+def spiral(heights: np.ndarray) -> np.ndarray:
+    """Give points of the unit sphere at these heights, each a golden angle on from the last.
+
+    With even steps of height, this is Fibonacci's lattice.
+    """
+    angles = (np.arange(len(heights)) + 0.5) * GOLDEN_ANGLE
+    rings = np.sqrt(1 - heights**2)
+    return np.column_stack([rings * np.cos(angles), rings * np.sin(angles), heights])
