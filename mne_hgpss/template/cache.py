@@ -22,7 +22,8 @@ NAME_BYTES = 6  # Random ones in a scratch folder's name, so that no two process
 
 def cache_root() -> Path:
     """Return the folder that holds this version's cache."""
-    if override := os.environ.get("MNE_HGPSS_CACHE"):
+    override = os.environ.get("MNE_HGPSS_CACHE")
+    if override:
         return Path(override).expanduser().absolute() / VERSION
     default = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
     base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or default

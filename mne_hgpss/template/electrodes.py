@@ -75,7 +75,8 @@ def locate_electrodes(info: mne.Info, montage: Montage = None) -> Electrodes:
     given, fiducials, origin = _given_positions(info, montage, keys)
     notes: list[str] = []
     if montage is not None:
-        keys = _renumbered(_biosemi_labels(keys, given, montage), given, origin, notes)
+        keys = _biosemi_labels(keys, given, montage)
+        keys = _renumbered(keys, given, origin, notes)
         keys = _egi_reference(keys, given)
         ideal = isinstance(montage, str) and builtin_montage(montage) is not None
         _check_montage_matches(keys, given, origin, ideal)
@@ -96,13 +97,14 @@ def locate_electrodes(info: mne.Info, montage: Montage = None) -> Electrodes:
         ],
     }
     notes += [f"{remark}: {', '.join(which)}." for remark, which in remarks.items() if which]
-    if len(ears := references(names)) > 1:
+    ears = references(names)
+    if len(ears) > 1:
         notes.append(
             f"The names show several references ({listing(ears)}), which were taken to be one. "
             "If they were not linked, export the recording with a common reference."
         )
     positions = onto_scalp(np.array([sites[name] for name in names]))
-    return Electrodes(names, positions, [HEAD, method, *notes])
+    return Electrodes(names=names, positions=positions, assumptions=[HEAD, method, *notes])
 
 
 def _eeg_channels(info: mne.Info) -> list[str]:
@@ -124,20 +126,25 @@ def _given_positions(
 ) -> tuple[Positions, list[np.ndarray], str]:
     """Return the positions by key, the readings of the fiducials, and words for their origin."""
     if montage is None:
-        origin, dig = "the recording", info["dig"]
+        origin = "the recording"
+        dig = info["dig"]
         points = {ch["ch_name"]: ch["loc"][:3] for ch in info["chs"]}
         wanted = {*keys, *fiducial_names(points)}
         points = {name: xyz for name, xyz in points.items() if name in wanted}
     else:
         origin, loaded = _load_montage(montage)
-        dig, points = loaded.dig, loaded.get_positions()["ch_pos"] or {}
+        dig = loaded.dig
+        points = loaded.get_positions()["ch_pos"] or {}
     known = {name: xyz for name, xyz in points.items() if np.isfinite(xyz).all() and np.any(xyz)}
     positions = {key: np.array(known[name], float) for name, key in electrode_keys(known).items()}
     # An exact name wins where a montage has two spellings of an electrode.
     positions |= {keys[name]: np.array(known[name], float) for name in keys if name in known}
-    listed = np.array([known[name] for name in fiducial_names(known)], float)
-    readings = [*([listed] if len(listed) else []), *digitised_fiducials(dig or [])]
-    return positions, [each for each in readings if np.cross(*(each[1:] - each[0])).any()], origin
+    readings = digitised_fiducials(dig or [])
+    landmarks = fiducial_names(known)
+    if landmarks:
+        readings.insert(0, np.array([known[name] for name in landmarks], float))
+    triangles = [each for each in readings if np.cross(*(each[1:] - each[0])).any()]
+    return positions, triangles, origin
 
 
 def _load_montage(montage: Montage) -> tuple[str, mne.channels.DigMontage]:
@@ -147,7 +154,8 @@ def _load_montage(montage: Montage) -> tuple[str, mne.channels.DigMontage]:
         raise TypeError(
             f"montage must be a name, a path, a DigMontage or None, got {type(montage).__name__}."
         )
-    if (builtin := builtin_montage(str(montage))) is not None:
+    builtin = builtin_montage(str(montage))
+    if builtin is not None:
         return f"the montage {montage}", builtin
     if not Path(montage).is_file():
         raise ValueError(
@@ -198,7 +206,8 @@ def _renumbered(
     keys: dict[str, str], given: Positions, origin: str, notes: list[str]
 ) -> dict[str, str]:
     """Match channels that count from 0 to electrodes that count from 1, or the other way round."""
-    ours, theirs = _numbers(keys.values()), _numbers(given)
+    ours = _numbers(keys.values())
+    theirs = _numbers(given)
     if not ours or not theirs or (0 in ours) == (0 in theirs):
         return keys
     step = 1 if 0 in ours else -1

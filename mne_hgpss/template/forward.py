@@ -11,12 +11,12 @@ from mne.utils import logger
 
 from .cache import cached, prune
 from .electrodes import Electrodes, Montage, locate_electrodes
-from .head import SPACES, head_to_mri, read_head, trim_triangles
+from .head import SPACES, head_fiducials, head_to_mri, read_head, trim_triangles
 from .meg import meg_forward
-from .subject import MNE_FILES, SUBJECT
 
 POSITION_STEP = 1e-5  # m. Positions are rounded to this, so that equal caps share a cache entry.
 CACHED_FORWARDS = 32  # At 4 to 20 MB each. Digitised caps would otherwise pile up.
+KEY_LENGTH = 16  # Hex digits of the checksum that names a cap's folder.
 FILE_NAME = "eeg-fwd.fif"
 
 
@@ -82,13 +82,15 @@ def forward_and_assumptions(
         raise ValueError(f'meg must be True, False or "auto", got {meg!r}.')
     if space not in SPACES:
         raise ValueError(f'space must be "surface" or "volume", got {space!r}.')
-    auto, kinds = isinstance(meg, str), set(info.get_channel_types())
+    auto = isinstance(meg, str)
+    kinds = set(info.get_channel_types())
     has_meg = bool(kinds & {"mag", "grad"})
     if meg and not auto and not has_meg:
         raise ValueError("meg=True, but the recording has no MEG channels. Leave meg out.")
     if has_meg and not meg and "eeg" not in kinds:
         raise ValueError("meg=False, but the recording has MEG and no EEG. Leave meg out.")
-    electrodes, notes = None, []
+    electrodes = None
+    notes = []
     # A montage says that the EEG is wanted, so its faults are not passed over.
     needs_eeg = not (meg and has_meg) or montage is not None
     if needs_eeg or "eeg" in kinds:
@@ -109,8 +111,9 @@ def forward_for(electrodes: Electrodes, space: str = "surface") -> mne.Forward:
     """Return the forward solution for electrodes that are already on the template's scalp."""
     steps = np.rint(electrodes.positions / POSITION_STEP).astype(np.int64)
     # Environments share the cache, and an older MNE cannot read a newer one's file.
-    key = hashlib.sha256(steps.tobytes() + mne.__version__.encode()).hexdigest()[:16]
-    key += "" if space == "surface" else f"-{space}"
+    key = hashlib.sha256(steps.tobytes() + mne.__version__.encode()).hexdigest()[:KEY_LENGTH]
+    if space != "surface":
+        key += f"-{space}"
     with mne.use_log_level("warning"):
         folder = cached(f"forwards/{key}", partial(_write_forward, steps * POSITION_STEP, space))
         forward = mne.read_forward_solution(folder / FILE_NAME)
@@ -125,15 +128,11 @@ def forward_for(electrodes: Electrodes, space: str = "surface") -> mne.Forward:
 def _write_forward(positions: np.ndarray, space: str, folder: Path) -> None:
     """Solve under neutral names, so that every spelling of a cap shares one file."""
     names = [f"site {index}" for index in range(len(positions))]
-    lpa, nasion, rpa = (
-        point["r"] for point in mne.io.read_fiducials(MNE_FILES / f"{SUBJECT}-fiducials.fif")[0]
-    )
     trans = head_to_mri()
-    points = mne.transforms.apply_trans(
-        np.linalg.inv(trans["trans"]), np.vstack([nasion, lpa, rpa, positions])
-    )
+    nasion, lpa, rpa = head_fiducials()
+    points = mne.transforms.apply_trans(np.linalg.inv(trans["trans"]), positions)
     montage = mne.channels.make_dig_montage(
-        dict(zip(names, points[3:], strict=True)), *points[:3], coord_frame="head"
+        dict(zip(names, points, strict=True)), nasion=nasion, lpa=lpa, rpa=rpa, coord_frame="head"
     )
     info = mne.create_info(names, sfreq=1.0, ch_types="eeg").set_montage(montage)
     forward = mne.make_forward_solution(info, trans, *read_head(space), meg=False)

@@ -25,6 +25,14 @@ def head_to_mri() -> mne.transforms.Transform:
     return mne.read_trans(MNE_FILES / f"{SUBJECT}-trans.fif")
 
 
+@cache
+def head_fiducials() -> np.ndarray:
+    """Return the template's nasion and its left and right ear points, in its head frame."""
+    points = mne.io.read_fiducials(MNE_FILES / f"{SUBJECT}-fiducials.fif")[0]
+    left, nasion, right = (point["r"] for point in points)
+    return mne.transforms.apply_trans(np.linalg.inv(head_to_mri()["trans"]), [nasion, left, right])
+
+
 def onto_scalp(points: np.ndarray) -> np.ndarray:
     """Move points (n, 3), in metres in the MRI frame, to the scalp along rays from the centre."""
     directions = unit(points - CENTRE)
@@ -104,7 +112,8 @@ def _source_space() -> mne.SourceSpaces:
 def _layers(folder: Path) -> list[dict]:
     """Mesh all three layers along the same rays, so that they cannot cross."""
     directions, triangles = _icosphere()
-    brain, scalp = _radii("inner_skull-bem", directions), _radii("head", directions)
+    brain = _radii("inner_skull-bem", directions)
+    scalp = _radii("head", directions)
     skull = brain + np.minimum((scalp - brain) / 2, MAX_SKULL_THICKNESS)
     bem = folder / SUBJECT / "bem"
     bem.mkdir(parents=True)

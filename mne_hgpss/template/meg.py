@@ -71,5 +71,6 @@ def _on_template(info: mne.Info, electrodes: Electrodes | None, to_head: Transfo
     info = mne.pick_info(info, picks, copy=True)
     for channel in info["chs"]:
         if channel["ch_name"] in places:
-            channel["loc"] = np.r_[places[channel["ch_name"]], np.zeros(9)]
+            channel["loc"] = np.zeros_like(channel["loc"])
+            channel["loc"][:3] = places[channel["ch_name"]]
     return info

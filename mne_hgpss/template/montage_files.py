@@ -17,6 +17,7 @@ from .names import fiducial_names
 # BIDS coordinate systems with x to the nose and y to the left ear.
 NOSE_ALONG_X = ("ctf", "4dbti", "kityokogawa", "eeglab", "eeglab-hj")
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
+HEAD_RADIUS = 0.1  # m, to the nearest power of ten.
 MNE_READERS = {
     ".fif": mne.channels.read_dig_fif,
     ".bvct": mne.channels.read_dig_captrak,
@@ -69,6 +70,12 @@ def nose_along_y(points: np.ndarray) -> np.ndarray:
     return points[..., [1, 0, 2]] * [-1, 1, 1]
 
 
+def metres_per_unit(points: list[np.ndarray]) -> float:
+    """Guess the unit of positions on a head, whose origin lies within it."""
+    reach = np.nanmedian(np.linalg.norm(points, axis=1)) or 1
+    return HEAD_RADIUS / 10 ** np.round(np.log10(reach))
+
+
 def _with_coordsystem(
     positions: dict[str, np.ndarray], path: Path, recording: Path | None
 ) -> dict[str, np.ndarray]:
@@ -77,14 +84,16 @@ def _with_coordsystem(
         return positions
     space = {key: value for key, value in entities(path).items() if key == "space"}
     fields = merged_fields(recording or path, "coordsystem", **space)
-    system, unit = (fields.get(f"EEGCoordinate{what}") for what in ("System", "Units"))
+    system = fields.get("EEGCoordinateSystem")
+    unit = fields.get("EEGCoordinateUnits")
     for kind in ("AnatomicalLandmark", "Fiducials"):
         points = fields.get(f"{kind}Coordinates")
         if isinstance(points, dict) and fields.get(f"{kind}CoordinateSystem", system) == system:
             own = fields.get(f"{kind}CoordinateUnits")
             scale = METRES[own] / METRES[unit] if own in METRES and unit in METRES else 1
             found = {name: scale * np.array(points[name], float) for name in fiducial_names(points)}
-            positions = positions if fiducial_names(positions) else positions | found
+            if not fiducial_names(positions):
+                positions = positions | found
     if str(system).lower() in NOSE_ALONG_X:
         return {name: nose_along_y(xyz) for name, xyz in positions.items()}
     return positions

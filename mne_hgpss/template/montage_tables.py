@@ -31,7 +31,8 @@ def parse_table(text: str, suffix: str) -> dict[str, np.ndarray]:
     """Return x, y, z by electrode name. Raise a ValueError at any line that is in doubt."""
     rows = _split(text, " \t;|," if suffix in ALIGNED_SUFFIXES else "\t;| ,")
     columns, rows = _find_columns(rows, TABLE_SUFFIXES[suffix])
-    axes, eeglab = _axes(columns), "sph_theta" in columns
+    axes = _axes(columns)
+    eeglab = "sph_theta" in columns
     if eeglab and axes == CARTESIAN and not _has_column(rows, columns.index("x")):
         axes = POLAR
     positions = {}

@@ -23,11 +23,9 @@ FIDUCIAL_NAMES = tuple(
     re.compile(rf"(fid(ucial)?)?({names})")
     for names in (
         "nasion|nasio|nas|nz|na|n|nose",
-        *(
-            rf"{side[0]}|{side[0]}(pa|pp|hj|e)|p?a{side[0]}|(?<=fid)t{number}|"
-            rf"({side[0]}|{side})(ear|tragus|(pre|peri)auricular(point)?)?|ear{side}"
-            for side, number in (("left", 9), ("right", 10))
-        ),
+        "l|l(pa|pp|hj|e)|p?al|(?<=fid)t9|(l|left)(ear|tragus|(pre|peri)auricular(point)?)?|earleft",
+        "r|r(pa|pp|hj|e)|p?ar|(?<=fid)t10|(r|right)(ear|tragus|(pre|peri)auricular(point)?)?|"
+        "earright",
     )
 )
 MAX_SITE_NUMBER = 12  # As in F12. A letter that counts higher is a connector's, as in BioSemi's.
@@ -54,12 +52,18 @@ def builtin_montage(name: str) -> mne.channels.DigMontage | None:
     return None
 
 
+def standard_montage(name: str) -> mne.channels.DigMontage:
+    """Return a montage that every MNE has."""
+    montage = builtin_montage(name)
+    if montage is None:
+        raise RuntimeError(f"MNE {mne.__version__} has no montage {name}. Upgrade mne-hgpss.")
+    return montage
+
+
 @cache
 def standard_positions() -> dict[str, np.ndarray]:
     """Return the 10-05 electrodes by key, in metres in the template's MRI frame."""
-    montage = builtin_montage("colin27_1005")
-    assert montage is not None
-    positions = montage.get_positions()["ch_pos"]
+    positions = standard_montage("colin27_1005").get_positions()["ch_pos"]
     return {name.lower(): xyz for name, xyz in positions.items() if name.lower() not in OLD_NAMES}
 
 
@@ -139,6 +143,8 @@ def _split(name: str) -> tuple[str, str]:
         first, *rest = rest  # BioSemi numbers its amplifiers: "1-A1".
     if first not in standard_positions() and not re.search(r"\d", first):
         # Not an electrode by itself, as in "Ch 12".
-        first, rest = first + "".join(p for p in rest if not REFERENCE.fullmatch(p)), []
+        first += "".join(part for part in rest if not REFERENCE.fullmatch(part))
+        rest = []
     # "EEG 001", "E1" and "1" are one electrode.
-    return re.sub(r"^(?:e|ch|chan)?0*(?=\d+$)", "", first), rest[0] if rest else ""
+    electrode = re.sub(r"^(?:e|ch|chan)?0*(?=\d+$)", "", first)
+    return electrode, rest[0] if rest else ""

@@ -11,16 +11,22 @@ from functools import cache
 import mne
 import numpy as np
 
-from .head import head_to_mri, onto_scalp
-from .names import builtin_montage, listing, standard_positions, standard_sites, warn_of_input
+from .head import head_fiducials, head_to_mri, onto_scalp
+from .names import (
+    listing,
+    standard_montage,
+    standard_positions,
+    standard_sites,
+    warn_of_input,
+)
 from .scalp_fit import FIDUCIALS, fit_to_scalp
 from .shapes import align, fit_sphere, front_lift, is_sphere, midline_angle, unit, upward_axis
-from .subject import MNE_FILES, SUBJECT
 
 Positions = dict[str, np.ndarray]  # By electrode key.
 
 MIN_ANCHORS = 6  # Electrodes: a sphere has 4 parameters, so fewer would always seem to lie on one.
 MAX_COPY_ERROR = 0.0005  # m. This close to the template's own points, they are those, rounded.
+MAX_OWN_ERROR = 0.0001  # m. Likewise for its three fiducials, which chance could bring nearer.
 MAX_CAP_ERROR = 0.03  # m, root mean square. Beyond it, positions contradict the names.
 MAX_STRAY = 0.04  # m from its standard place: more than from one 10-10 electrode to the next.
 MAX_STRAY_SHARE = 0.2  # If more electrodes than this are astray, the whole list is out of order.
@@ -28,6 +34,7 @@ MAX_FIDUCIAL_MISS = 0.06  # m. A cap that has slid 20 degrees leaves them half a
 FIDUCIAL_REACH = (0.6, 1.7)  # Of the cap's radius: how far from its centre fiducials can lie.
 MAX_SCALP_GAP = 0.04  # m. Fitted caps stay within 0.03 of the scalp, even on the cheeks.
 MAX_USUAL_GAP = 0.01  # m, the median. Real caps leave 0.002 to 0.004.
+CIRCLE_SLACK = 1e-3  # Of their radius: what rounding leaves of fiducials that were put on a circle.
 MIN_DEPTH = 1e-3  # Of the width. Anything flatter is a 2D layout or a placeholder.
 MAX_YAW = np.deg2rad(25)  # Between the cap's midline and the nose's axis. Real caps keep within 5.
 MIN_FRONT_LIFT = np.deg2rad(18)  # Makers' spheres end level, or over 22 degrees higher in front.
@@ -52,7 +59,8 @@ def place(
     points = np.array(list(given.values()))
     if len(given) < max(MIN_ANCHORS, len(standard) / 2) or _is_flat(points):
         return standard, f"{BY_NAME}, because {origin} has no 3D positions for them."
-    scaled = [each for each in (_in_reach(one, points) for one in fiducials) if each is not None]
+    readings = (_in_reach(each, points) for each in fiducials)
+    scaled = [each for each in readings if each is not None]
     if not scaled and any(map(are_measured, fiducials)):
         warn_of_input(
             f"The fiducials in {origin} do not lie on the electrodes' head, and were ignored."
@@ -90,14 +98,19 @@ def _in_reach(fiducials: np.ndarray, points: np.ndarray) -> np.ndarray | None:
 def are_measured(fiducials: np.ndarray) -> bool:
     """Tell real ones from those that MNE and cap makers make up, which lie on a circle."""
     radii = np.linalg.norm(fiducials - fiducials[1:].mean(axis=0), axis=1)
-    return not np.allclose(radii, radii[0], rtol=1e-3, atol=0)
+    return not np.allclose(radii, radii[0], rtol=CIRCLE_SLACK, atol=0)
 
 
 def _by_names(
-    given: Positions, standard: Positions, sites: np.ndarray, fiducials: list, origin: str
+    given: Positions,
+    standard: Positions,
+    sites: np.ndarray,
+    fiducials: list[np.ndarray],
+    origin: str,
 ) -> tuple[Positions, str]:
     """Place a cap whose 10-05 names say how it lies, whatever its axes and its handedness."""
-    keys, points = np.array(list(given)), np.array(list(given.values()))
+    keys = np.array(list(given))
+    points = np.array(list(given.values()))
     named = np.isfinite(sites[:, 0])
     fits = [(*_agreeing(points * side, sites), side) for side in ([1, 1, 1], [-1, 1, 1])]
     error, agree, side = min(fits, key=lambda fit: fit[0])
@@ -111,7 +124,8 @@ def _by_names(
             "the names are out of order, correct them: the sources will be wrong."
         )
         return standard, f"{BY_NAME}, because those in {origin} contradict the names."
-    if strays := keys[named & ~agree].tolist():
+    strays = keys[named & ~agree].tolist()
+    if strays:
         warn_of_input(
             f"In {origin}, {listing(map(str.upper, strays))} lie far from where their names say, "
             "and were placed by name. Check that no names or positions were swapped."
@@ -119,8 +133,10 @@ def _by_names(
     kept = agree | ~named
     rough = aligned(points[kept])
     if error < MAX_COPY_ERROR or is_sphere(points):
-        why = f"because those in {origin} lie on an ideal sphere"
-        why = f"which {origin} also has" if error < MAX_COPY_ERROR else why
+        if error < MAX_COPY_ERROR:
+            why = f"which {origin} also has"
+        else:
+            why = f"because those in {origin} lie on an ideal sphere"
         return dict(zip(keys[kept].tolist(), rough, strict=True)) | standard, f"{BY_NAME}, {why}."
     measured = [aligned(each) for each in fiducials if are_measured(each)]
     near = [f for f in measured if np.linalg.norm(f - FIDUCIALS, axis=1).max() < MAX_FIDUCIAL_MISS]
@@ -151,10 +167,11 @@ def _agreeing(points: np.ndarray, sites: np.ndarray) -> tuple[float, np.ndarray]
 
 
 def _without_names(
-    points: np.ndarray, sites: np.ndarray, fiducials: list, origin: str
+    points: np.ndarray, sites: np.ndarray, fiducials: list[np.ndarray], origin: str
 ) -> tuple[np.ndarray, str]:
     """Place a cap by its fiducials if its shape bears them out, else by its shape alone."""
-    if measured := [each for each in fiducials if are_measured(each)]:
+    measured = [each for each in fiducials if are_measured(each)]
+    if measured:
         return _by_fiducials(points, sites, measured, origin), "by their shape and fiducials"
     if fiducials:  # Made up, but they still say which way the axes were meant.
         points = points @ _head_frame(fiducials[0])[:3, :3].T
@@ -185,8 +202,8 @@ def _by_fiducials(
         up = upward_axis(cap)
         if up is not None and (up[2] < 1 or abs(midline_angle(cap)) > MAX_YAW):
             continue
-        own = _template_head_fiducials()
-        if abs(mne.transforms.apply_trans(to_head, fiducials) - own).max() < MAX_COPY_ERROR / 5:
+        misses = mne.transforms.apply_trans(to_head, fiducials) - head_fiducials()
+        if abs(misses).max() < MAX_OWN_ERROR:
             return mne.transforms.apply_trans(head_to_mri(), cap)  # Made on this very template.
         return _fit(points, sites, fiducials)[0]
     fault = (
@@ -199,13 +216,6 @@ def _by_fiducials(
     )
 
 
-@cache
-def _template_head_fiducials() -> np.ndarray:
-    points = mne.io.read_fiducials(MNE_FILES / f"{SUBJECT}-fiducials.fif")[0]
-    left, nasion, right = (point["r"] for point in points)
-    return mne.transforms.apply_trans(np.linalg.inv(head_to_mri()["trans"]), [nasion, left, right])
-
-
 def _fit(points: np.ndarray, sites: np.ndarray, fiducials: np.ndarray) -> tuple[np.ndarray, float]:
     rough = align(np.r_[fiducials, points], fiducials, FIDUCIALS)
     return fit_to_scalp(rough[3:], sites, rough[:3])
@@ -213,7 +223,8 @@ def _fit(points: np.ndarray, sites: np.ndarray, fiducials: np.ndarray) -> tuple[
 
 def _find_axes(points: np.ndarray, sites: np.ndarray) -> np.ndarray:
     """Give right, forward and up as rows: the file's own x, y and z, unless the shape objects."""
-    if (up := upward_axis(points)) is None:
+    up = upward_axis(points)
+    if up is None:
         return np.eye(3)
     forward = np.array([0.0, 0, 1] if up[1] else [0.0, 1, 0])
     right = np.cross(forward, up)
@@ -226,11 +237,14 @@ def _find_axes(points: np.ndarray, sites: np.ndarray) -> np.ndarray:
     reverse = axes * [[-1], [-1], [1]]
     if is_sphere(points):
         return reverse if front_lift(points @ reverse.T) > MIN_FRONT_LIFT else axes
-    ahead, behind = (
-        _fit(cap, sites, _usual_fiducials(cap))[1] for cap in (points @ axes.T, points @ reverse.T)
-    )
+    misfits = []
+    for turn in (axes, reverse):
+        cap = points @ turn.T
+        misfits.append(_fit(cap, sites, _usual_fiducials(cap))[1])
+    ahead, behind = misfits
     # Only the usual axes get the benefit of the doubt.
-    return reverse if behind < ahead * (CLEARLY_BETTER if axes[1, 1] == 1 else 1) else axes
+    margin = CLEARLY_BETTER if axes[1, 1] == 1 else 1
+    return reverse if behind < margin * ahead else axes
 
 
 def _direction(vector: np.ndarray) -> str:
@@ -260,9 +274,7 @@ def _by_directions(points: np.ndarray) -> np.ndarray:
 @cache
 def _sphere_to_head() -> np.ndarray:
     """Fit the affine map (4, 3) that takes a spherical 10-10 cap to the standard positions."""
-    montage = builtin_montage("easycap-M1")
-    assert montage is not None
-    cap = montage.get_positions()["ch_pos"]
+    cap = standard_montage("easycap-M1").get_positions()["ch_pos"]
     cap = {name: xyz for name, xyz in cap.items() if name.lower() in standard_positions()}
     sphere = unit(np.array(list(cap.values())))
     head = np.array([standard_positions()[name.lower()] for name in cap])

@@ -35,7 +35,8 @@ def fit_template(info: mne.Info) -> tuple[Transform, str]:
     is_shape = np.array([point["kind"] != FIFF.FIFFV_POINT_CARDINAL for point in dig])
     # Above the plane of the fiducials by half the height of the brain's centre.
     is_upper = is_shape & (points[:, 2] > apply_trans(_to_head(coreg), CENTRE)[2] / 2)
-    if is_upper.sum() < MIN_SHAPE_POINTS:
+    has_shape = is_upper.sum() >= MIN_SHAPE_POINTS
+    if not has_shape:
         how = (
             "the three fiducials alone, as there is no digitised head shape. That can shift every "
             "source by 20 mm or more"
@@ -60,7 +61,7 @@ def fit_template(info: mne.Info) -> tuple[Transform, str]:
     _check_sensors(info, _to_head(coreg))
     note = f"The template was scaled by {coreg.scale[0]:.2f} to fit {how}."
     # A source's radius does not allow for a fit by the fiducials alone.
-    return _to_head(coreg), Note(note, bool(is_upper.sum() < MIN_SHAPE_POINTS))
+    return _to_head(coreg), Note(note, warning=not has_shape)
 
 
 def scale_of(to_head: Transform) -> float:

@@ -50,7 +50,8 @@ def fit_to_scalp(
     stretch_scatter = SPHERE_STRETCH if is_sphere(points) else STRETCH_SCATTER
 
     def misfit(parameters: np.ndarray) -> np.ndarray:
-        moved, stretch = _move(points, parameters), parameters[6:]
+        moved = _move(points, parameters)
+        stretch = parameters[6:]
         off = (_move(fiducials, parameters) - FIDUCIALS) / FIDUCIAL_SCATTER
         gaps = _softened(scalp_gaps(moved) / SCALP_SCATTER) * SCALP_SCATTER
         return np.r_[

@@ -9,6 +9,7 @@ MIN_OPENING = np.deg2rad(33)  # From the neck to the nearest electrode: 35 degre
 MAX_HOLE = np.deg2rad(45)  # A cap that leaves a second side as bare covers only part of the head.
 MIN_ELONGATION = 0.08  # Length less width, over their mean. Real caps have 0.17 to 0.31.
 SYMMETRY_SLACK = 0.005  # Radii: what rounding leaves between an electrode and its mirror image.
+CLEARER_MIRROR = 3  # Times by which another plane must mirror a cap better than that of y and z.
 MIDLINE_WIDTH = 0.4  # The tangent of the angle within which an electrode counts as on the midline.
 
 
@@ -33,14 +34,16 @@ def fit_sphere(points: np.ndarray) -> tuple[np.ndarray, float]:
     """Return the best sphere's centre, and the spread of the radii relative to their mean."""
     mean = points.mean(axis=0)
     design = np.c_[2 * (points - mean), np.ones(len(points))]
-    centre = mean + np.linalg.lstsq(design, np.sum((points - mean) ** 2, axis=1), rcond=None)[0][:3]
+    squares = np.sum((points - mean) ** 2, axis=1)
+    centre = mean + np.linalg.lstsq(design, squares, rcond=None)[0][:3]
     radii = np.linalg.norm(points - centre, axis=1)
     return centre, float(radii.std() / radii.mean())
 
 
 def align(points: np.ndarray, anchors: np.ndarray, targets: np.ndarray) -> np.ndarray:
     """Rotate, scale and shift ``points`` as best takes ``anchors`` to ``targets`` (Umeyama)."""
-    source, target = anchors - anchors.mean(axis=0), targets - targets.mean(axis=0)
+    source = anchors - anchors.mean(axis=0)
+    target = targets - targets.mean(axis=0)
     left, strengths, right = np.linalg.svd(source.T @ target)
     signs = np.array([1, 1, np.sign(np.linalg.det(left @ right))])  # Never mirror a head.
     scale = strengths @ signs / np.sum(source**2)
@@ -75,10 +78,13 @@ def midline_angle(points: np.ndarray) -> float:
     along, aslant = np.linalg.lstsq(terms, radii / np.median(radii), rcond=None)[0][:2]
     if len(points) >= 2 * terms.shape[1] and 2 * np.hypot(along, aslant) > MIN_ELONGATION:
         return float(np.arctan2(aslant, along) / 2)
-    angles, tree = np.deg2rad(np.r_[0:91, -89:0]), KDTree(rays)
+    angles = np.deg2rad(np.r_[0:91, -89:0])
+    tree = KDTree(rays)
     normals = np.c_[np.cos(angles), -np.sin(angles), 0 * angles]
     misses = np.array([tree.query(rays - 2 * np.outer(rays @ n, n))[0].mean() for n in normals])
-    return float(angles[misses.argmin()]) if misses[0] > 3 * misses.min() + SYMMETRY_SLACK else 0.0
+    if misses[0] > CLEARER_MIRROR * misses.min() + SYMMETRY_SLACK:
+        return float(angles[misses.argmin()])
+    return 0.0
 
 
 def front_lift(points: np.ndarray) -> float:
