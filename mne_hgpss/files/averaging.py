@@ -9,10 +9,13 @@ from .segments import Instance
 from .settings import Options, RecordingError
 from .stretches import marks_time, unbroken
 
-DEFAULT_TMIN, DEFAULT_TMAX = -0.2, 0.5  # s: a baseline, and the sensory and P300 responses.
+DEFAULT_TMIN = -0.2  # s, for a baseline
+DEFAULT_TMAX = 0.5  # s, for the sensory responses and the P300
 MIN_BASELINE_SAMPLES = 5  # Subtracting the mean of fewer adds more noise than it removes.
 FAST = 2048.0  # Hz. One recording above this rate, or a study at any, is brought down to
-MIN_RATE, OVERSAMPLING = 250.0, 4  # this rate or so many times its low-pass, whichever is higher.
+MIN_RATE = 250.0  # this rate,
+OVERSAMPLING = 4  # or so many times its low-pass, whichever is higher.
+EDGE_SLACK = 1.5  # Samples by which a baseline may reach beyond the data, for rounding.
 TINY = 1e-7  # s, for times that were rounded.
 
 
@@ -25,7 +28,8 @@ def trial_span(raw: mne.io.BaseRaw, settings: Options) -> tuple[int, int]:
             f"it lasts {raw.times[-1]:g} s, less than the window or the baseline. --tmin, --tmax "
             "and --baseline are in seconds."
         )
-    return round(min(tmin, start) * raw.info["sfreq"]), round(max(tmax, stop) * raw.info["sfreq"])
+    sfreq = raw.info["sfreq"]
+    return round(min(tmin, start) * sfreq), round(max(tmax, stop) * sfreq)
 
 
 def cut_trials(
@@ -35,9 +39,16 @@ def cut_trials(
     first, last = trial_span(raw, settings)
     kept = samples[whole_trials(raw, samples - raw.first_samp + first, last - first + 1, notes)]
     events = np.c_[kept, np.zeros_like(kept), np.ones_like(kept)]
-    span = first / raw.info["sfreq"], last / raw.info["sfreq"]
-    options = {"preload": True, "reject_by_annotation": False, "decim": step}
-    return mne.Epochs(raw, events, None, *span, None, **options)
+    return mne.Epochs(
+        raw,
+        events,
+        tmin=first / raw.info["sfreq"],
+        tmax=last / raw.info["sfreq"],
+        baseline=None,
+        preload=True,
+        reject_by_annotation=False,
+        decim=step,
+    )
 
 
 def decimation(inst: Instance, settings: Options, notes: list[str]) -> int:
@@ -69,12 +80,14 @@ def whole_trials(
             "every trial overlaps a cut, a stretch marked bad or an end of the recording. "
             "Shorten the window with --tmin and --tmax."
         )
-    if lost := len(starts) - len(kept):
+    lost = len(starts) - len(kept)
+    if lost:
         notes.append(
             f"{lost} of {len(starts)} events were in bad stretches or too near a cut or an end."
         )
         texts = sorted(text for text in set(raw.annotations.description) if not marks_time(text))
-        if odd := [text for text in texts if text.lower().startswith("bad")]:
+        odd = [text for text in texts if text.lower().startswith("bad")]
+        if odd:
             notes.append(f"As in MNE, a name that begins with 'bad' marks one: {listing(odd)}.")
     return kept
 
@@ -103,7 +116,8 @@ def subtract_baseline(
 
 
 def _within(inst: mne.BaseEpochs | mne.Evoked, span: tuple[float, float]) -> tuple[float, float]:
-    (first, last), slack = inst.times[[0, -1]], 1.5 / inst.info["sfreq"]
+    first, last = inst.times[[0, -1]]
+    slack = EDGE_SLACK / inst.info["sfreq"]
     if span[0] < first - slack or span[1] > last + slack:
         raise RecordingError(f"--baseline must lie within its {first:.3g} to {last:.3g} s.")
     if between(inst.times, span).sum() < MIN_BASELINE_SAMPLES:
@@ -140,7 +154,10 @@ def window_of(
 ) -> tuple[float, float]:
     """Give the window, as far as the data reach."""
     first, last = inst.times[[0, -1]]
-    tmin, tmax = _window(settings, *((DEFAULT_TMIN, DEFAULT_TMAX) if continuous else (first, last)))
+    if continuous:
+        tmin, tmax = _window(settings, DEFAULT_TMIN, DEFAULT_TMAX)
+    else:
+        tmin, tmax = _window(settings, first, last)
     if tmin > last or tmax < first:
         raise RecordingError(f"--tmin and --tmax must lie within its {first:.3g} to {last:.3g} s.")
     return max(tmin, first), min(tmax, last)

@@ -37,7 +37,8 @@ def clean(
     insts = list({id(inst): inst for inst, _ in chosen}.values())  # Events may share a Raw.
     forward, subjects_dir, names = choose_channels(insts[0], forward, settings, notes)
     bad = {name for inst in insts for name in inst.info["bads"]}
-    if later := [name for name in names if name in bad - set(insts[0].info["bads"])]:
+    later = [name for name in names if name in bad - set(insts[0].info["bads"])]
+    if later:
         notes.append(f"Left out as marked bad in one of the two: {listing(later)}.")
     eyes = {id(inst): eye_channels(inst) for inst in insts}
     for inst in insts:
@@ -51,7 +52,8 @@ def clean(
             check_band(inst, samples, settings, DEFAULT_BAND[1], notes)
     for inst in insts:
         _filter_band(inst, settings, notes)
-        if (eog := eyes[id(inst)]) is not None:
+        eog = eyes[id(inst)]
+        if eog is not None:
             _follow(eog, inst, settings)
     return forward, subjects_dir, [eyes[id(inst)] for inst, _ in chosen]
 
@@ -60,19 +62,10 @@ def _cut_dropouts(
     chosen: Sequence[Selection], insts: list[Instance], settings: Options, notes: list[str]
 ) -> None:
     names = list(insts[0].ch_names)
-    found, conditions = {id(inst): Dropouts(inst, names) for inst in insts}, []
-    for inst, samples in chosen:
-        if samples is None:
-            used = *window_of(inst, settings, False), *(settings.baseline or (inst.times[0], 0))
-            first, last = inst.times.searchsorted([min(used), max(used)]).clip(
-                0, len(inst.times) - 1
-            )
-            starts, length = len(inst.times) * np.arange(len(inst)) + first, last - first + 1
-        else:
-            first, last = trial_span(inst, settings)
-            starts, length = samples - inst.first_samp + first, last - first + 1
-            starts = starts[whole_trials(inst, starts, length, [])]
-        conditions.append((found[id(inst)], np.c_[starts, starts + length]))
+    found = {id(inst): Dropouts(inst, names) for inst in insts}
+    conditions = [
+        (found[id(inst)], _trial_spans(inst, samples, settings)) for inst, samples in chosen
+    ]
     good, kept, cut = screen_dropouts(conditions, "trials", settings.reject != 0, notes)
     for (inst, samples), own in zip(chosen, kept, strict=True):
         if samples is None:
@@ -82,6 +75,21 @@ def _cut_dropouts(
             found[id(inst)].mark(good)
         if not good.all():
             inst.pick(list(compress(names, good)))
+
+
+def _trial_spans(inst: Instance, samples: np.ndarray | None, settings: Options) -> np.ndarray:
+    """Give each trial's first sample in use and the one after its last, with epochs end to end."""
+    if samples is None:
+        window = window_of(inst, settings, continuous=False)
+        baseline = settings.baseline or (inst.times[0], 0)
+        limits = inst.times.searchsorted([min(*window, *baseline), max(*window, *baseline)])
+        first, last = limits.clip(0, len(inst.times) - 1)
+        starts = len(inst.times) * np.arange(len(inst)) + first
+    else:
+        first, last = trial_span(inst, settings)
+        starts = samples - inst.first_samp + first
+        starts = starts[whole_trials(inst, starts, last - first + 1, [])]
+    return np.c_[starts, starts + last - first + 1]
 
 
 def _follow(eog: Instance, inst: Instance, settings: Options) -> None:
@@ -97,16 +105,21 @@ def choose_channels(
     inst: Instance, forward: mne.Forward | None, settings: Options, notes: list[str]
 ) -> tuple[mne.Forward, Path | None, list[str]]:
     """Give the forward solution, its anatomy if it is the template's, and the channels to use."""
-    if "csd" in inst:
-        raise RecordingError(
-            "it holds current source density, which is not supported. Give the potentials."
-        )
+    check_potentials(inst)
     wanted = _wanted_channels(inst, settings.sensors)
     if forward is None:
         forward, names = _template_forward(inst, wanted, settings, notes)
         return forward, template_subjects_dir(), _modelled(inst, names, forward, notes)
     notes.append(f"The forward solution comes from {settings.forward}.")
     return forward, None, _modelled(inst, wanted, forward, notes)
+
+
+def check_potentials(inst: Instance) -> None:
+    """Refuse current source density, which no forward solution predicts."""
+    if "csd" in inst:
+        raise RecordingError(
+            "it holds current source density, which is not supported. Give the potentials."
+        )
 
 
 def _wanted_channels(inst: Instance, sensors: str | None) -> list[str]:
@@ -116,7 +129,9 @@ def _wanted_channels(inst: Instance, sensors: str | None) -> list[str]:
     for kind in ("eeg", "meg") if sensors == "both" else (sensors,):
         if kind not in inst:
             raise RecordingError(f"it has no {kind.upper()}. Give other --sensors, or none.")
-    unwanted = SENSOR_TYPES - SENSORS[sensors] | ({"ref_meg"} if sensors == "eeg" else set())
+    unwanted = SENSOR_TYPES - SENSORS[sensors]
+    if sensors == "eeg":
+        unwanted.add("ref_meg")
     kinds = zip(inst.ch_names, inst.get_channel_types(), strict=True)
     return [name for name, kind in kinds if kind not in unwanted]
 
@@ -141,7 +156,8 @@ def _template_forward(
         raise
     notes += assumptions
     used = {kinds[name] for name in forward.ch_names}
-    if others := sorted(SENSOR_TYPES.intersection(kinds.values()) - used - {"eeg"}):
+    others = sorted(SENSOR_TYPES.intersection(kinds.values()) - used - {"eeg"})
+    if others:
         cure = "--sensors meg or both" if set(others) <= SENSORS["meg"] else "--forward"
         notes.append(f"The {' and '.join(others)} channels need {cure}.")
     # The assumptions account for all the others.
@@ -173,7 +189,8 @@ def _modelled(
 def _check_samples(inst: Instance) -> None:
     """Look before filtering, which would smear the fault over time."""
     used = np.zeros(len(inst.times), bool)
-    for low, high in stretches(inst) if isinstance(inst, mne.io.BaseRaw) else [(0, len(used))]:
+    spans = stretches(inst) if isinstance(inst, mne.io.BaseRaw) else [(0, len(used))]
+    for low, high in spans:
         used[low:high] = True
     for index, name in enumerate(inst.ch_names):
         data = inst.get_data([index])
@@ -204,7 +221,8 @@ def _filter_band(inst: Instance, settings: Options, notes: list[str]) -> None:
         count = _filter_stretches(inst, low, high)
     elif low or high:
         inst.filter(low, high)
-    edges = [f"{kind}-passed at {f:g} Hz" for kind, f in (("high", low), ("low", high)) if f]
+    cutoffs = {"high": low, "low": high}
+    edges = [f"{kind}-passed at {cutoff:g} Hz" for kind, cutoff in cutoffs.items() if cutoff]
     apart = f", in each of {count} continuous stretches" if count > 1 else ""
     notes.append(f"The data were {' and '.join(edges) or 'not filtered'}{apart}.")
 

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from itertools import permutations
+from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -25,6 +26,14 @@ class MissingEvent(RecordingError):
     """A recording does not have the event or the average that was asked for."""
 
 
+class _Events(NamedTuple):
+    """A recording's own events, by name."""
+
+    samples: dict[str, np.ndarray]
+    aliases: dict[str, str]  # From a trigger's code as it was sent to its name.
+    remarks: dict[str, list[str]]  # On what was set right in a trigger's line.
+
+
 def select_all(data: Data | Listed, names: list[str | None], notes: list[str]) -> list[Selection]:
     """Select several conditions, which must not share a trial.
 
@@ -37,12 +46,16 @@ def select_all(data: Data | Listed, names: list[str | None], notes: list[str]) -
             if inst is other_inst:
                 raise RecordingError(SAME_TRIALS)
             continue
-        own, others = _trial_numbers(chosen[one]), _trial_numbers(chosen[other])
+        own = _trial_numbers(chosen[one])
+        others = _trial_numbers(chosen[other])
         shared = np.isin(own, others)
         if shared.all() and len(own) == len(others):
             raise RecordingError(SAME_TRIALS)
         if shared.any() and np.isin(others, own).all():
-            chosen[one] = (inst[~shared], None) if samples is None else (inst, samples[~shared])
+            if samples is None:
+                chosen[one] = inst[~shared], None
+            else:
+                chosen[one] = inst, samples[~shared]
             notes.append(
                 f"'{names[one]}' also matches the {shared.sum()} trials of '{names[other]}', which "
                 "were taken out of it."
@@ -71,7 +84,11 @@ def select(data: Data | Listed, wanted: str | None, notes: list[str]) -> Selecti
         return select_average(data, wanted, notes), None
     if isinstance(data, Segments):
         names = data.names or _locking_events(data)
-        if wanted is None or _matches(wanted, names) or not _matches(wanted, _events(data.raw)[0]):
+        if (
+            wanted is None
+            or _matches(wanted, names)
+            or not _matches(wanted, _events(data.raw).samples)
+        ):
             return select_epochs(_as_epochs(data, names, notes), wanted, notes), None
         data = data.raw  # Another event, around which shorter trials can be cut.
     if isinstance(data, mne.BaseEpochs):
@@ -91,8 +108,8 @@ def event_samples(raw: mne.io.BaseRaw, wanted: str | None, notes: list[str]) -> 
         raise MissingEvent(
             "it has no annotations or triggers to average on. Add events, or give epochs."
         )
-    if wanted is not None and not _matches(wanted, known) and (meant := _matches(wanted, aliases)):
-        names = [aliases[alias] for alias in meant]
+    if wanted is not None and not _matches(wanted, known) and _matches(wanted, aliases):
+        names = [aliases[alias] for alias in _matches(wanted, aliases)]
     else:
         names = _choose(wanted, {name: len(samples) for name, samples in known.items()})
     samples = np.unique(np.concatenate([known[name] for name in names]))
@@ -105,7 +122,8 @@ def event_samples(raw: mne.io.BaseRaw, wanted: str | None, notes: list[str]) -> 
 
 def event_durations(raw: mne.io.BaseRaw, wanted: str, samples: np.ndarray) -> np.ndarray:
     """Give the seconds that the event lasts at each of its samples; zero for a trigger."""
-    marks, durations = raw.annotations, np.zeros(len(samples))
+    marks = raw.annotations
+    durations = np.zeros(len(samples))
     own = np.isin(marks.description.tolist(), _matches(wanted, set(map(str, marks.description))))
     onsets = raw.first_samp + (marks.onset[own] - raw.first_time) * raw.info["sfreq"]
     for onset, duration in zip(onsets, np.nan_to_num(marks.duration[own]), strict=True):
@@ -126,7 +144,8 @@ def select_epochs(epochs: mne.BaseEpochs, wanted: str | None, notes: list[str]) 
     notes.append(f"The epochs of {_quoted(names)} were used{hint}.")
     chosen = epochs[np.isin(codes, [epochs.event_id[name] for name in names])]
     # Under several names, MNE's covariance would count a trial once for each tag that it matches.
-    chosen.events[:, 2], chosen.event_id = 1, {wanted or " + ".join(names): 1}
+    chosen.events[:, 2] = 1
+    chosen.event_id = {wanted or " + ".join(names): 1}
     return chosen
 
 
@@ -151,22 +170,23 @@ def select_average(evokeds: list[mne.Evoked], wanted: str | None, notes: list[st
 def _averages_named(wanted: str, names: list[str]) -> list[str]:
     """Match as elsewhere. A sum such as "0.5 × a/1 + 0.5 × a/2" is "a", and a difference is not."""
     plain = [name for name in names if not re.search(" [-+×] ", name)]
-    terms = {name: re.sub(r"[\d.]+ × ", "", name).split(" + ") for name in names}
     return (
         [name for name in names if tags(name) == tags(wanted) and name not in plain]
         or [name for name in plain if name == wanted]
-        or [
-            name
-            for name, own in terms.items()
-            if own[1:] and " - " not in name and _tagged(wanted, own) == own
-        ]
+        or [name for name in names if _is_sum_of(wanted, name)]
         or _matches(wanted, plain)
     )
 
 
+def _is_sum_of(wanted: str, name: str) -> bool:
+    terms = re.sub(r"[\d.]+ × ", "", name).split(" + ")
+    return len(terms) > 1 and " - " not in name and _tagged(wanted, terms) == terms
+
+
 def _annotate(listed: Listed, wanted: str | None, notes: list[str]) -> None:
     """Mark the rows that a name means, under that name. They replace the recording's own marks."""
-    table, data = listed.table, listed.data
+    table = listed.table
+    data = listed.data
     raw = data.raw if isinstance(data, Segments) else data
     own, aliases, _ = _events(raw)
     labels = table.labels()
@@ -194,7 +214,8 @@ def _annotate(listed: Listed, wanted: str | None, notes: list[str]) -> None:
             name: len(samples) for name, samples in own.items() if not _tagged(wanted, [name])
         }
         raise _missing(wanted, dict(sorted(counts.items())) | others, ", or as COLUMN=VALUE")
-    if way == Match.COLUMN and len(columns := table.columns_with(wanted)) > 1:
+    columns = table.columns_with(wanted) if way == Match.COLUMN else []
+    if len(columns) > 1:
         raise RecordingError(
             f"'{wanted}' is under {' and '.join(columns)} in {table.path.name}. Say which, as in "
             f"--event {columns[0]}={wanted}."
@@ -206,7 +227,8 @@ def _annotate(listed: Listed, wanted: str | None, notes: list[str]) -> None:
                 "markers of that name are other events. Check which you mean."
             )
         )
-    if alike := table.lookalikes(wanted, rows):
+    alike = table.lookalikes(wanted, rows)
+    if alike:
         notes.append(
             caution(f"{table.path.name} also has {_quoted(alike)}, which is not '{wanted}'.")
         )
@@ -238,30 +260,30 @@ def _from_annotations(raw: mne.io.BaseRaw) -> dict[str, np.ndarray]:
     return {name: events[events[:, 2] == code, 0] for name, code in codes.items()}
 
 
-def _events(raw: mne.io.BaseRaw) -> tuple[dict[str, np.ndarray], dict[str, str], dict[str, list]]:
-    """Give each event's samples, the other names that some go by, and remarks on some.
-
-    A trigger is named by its code, and by its channel too if several have triggers.
-    """
+def _events(raw: mne.io.BaseRaw) -> _Events:
+    """Name a trigger by its code, and by its channel too if several have triggers."""
     lines = {name: find_triggers(raw, name) for name in trigger_lines(raw)}
-    lines = {name: found for name, found in lines.items() if len(found[0])}
-    known, aliases, remarks = {}, {}, {}
-    for line, (events, idle, said) in lines.items():
+    lines = {name: triggers for name, triggers in lines.items() if len(triggers.events)}
+    found = _Events(samples={}, aliases={}, remarks={})
+    for line, triggers in lines.items():
         prefix = f"{line}/" if len(lines) > 1 else ""
-        for code in np.unique(events[:, 2]):
+        samples, _, codes = triggers.events.T
+        for code in np.unique(codes):
             name = f"{prefix}{code}"
-            known[name], remarks[name] = events[events[:, 2] == code, 0], said
-            aliases[f"{prefix}{code ^ idle}"] = name  # As sent, if the port inverts or adds bits.
-    marked = _from_annotations(raw)
-    return known | marked, aliases, {n: said for n, said in remarks.items() if n not in marked}
+            found.samples[name] = samples[codes == code]
+            found.remarks[name] = triggers.remarks
+            # As sent, if the port inverts or adds bits.
+            found.aliases[f"{prefix}{code ^ triggers.idle}"] = name
+    for name, samples in _from_annotations(raw).items():
+        found.samples[name] = samples
+        found.remarks.pop(name, None)
+    return found
 
 
 def _locking_events(segments: Segments) -> list[str]:
     """Name each segment by the events at its time zero."""
-    zeros, known = (
-        segments.raw.first_samp + segments.starts + segments.zero,
-        _events(segments.raw)[0],
-    )
+    zeros = segments.raw.first_samp + segments.starts + segments.zero
+    known = _events(segments.raw).samples
     near = zeros[:, None] + np.arange(-LOCK_SLACK, LOCK_SLACK + 1)
     return [
         "/".join(name for name, samples in known.items() if np.isin(window, samples).any())
@@ -271,7 +293,8 @@ def _locking_events(segments: Segments) -> list[str]:
 
 
 def _as_epochs(segments: Segments, names: list[str], notes: list[str]) -> mne.BaseEpochs:
-    raw, length = segments.raw, segments.length
+    raw = segments.raw
+    length = segments.length
     whole = np.flatnonzero(unbroken(raw, segments.starts, length))
     if not len(whole):
         raise RecordingError("every segment has a stretch marked bad. Give another file.")
@@ -283,7 +306,8 @@ def _as_epochs(segments: Segments, names: list[str], notes: list[str]) -> mne.Ba
 
 
 def _choose(wanted: str | None, counts: dict[str, int]) -> list[str]:
-    if wanted is not None and (names := _matches(wanted, counts)):
+    names = [] if wanted is None else _matches(wanted, counts)
+    if names:
         return names
     raise _missing(wanted, counts)
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import mne
 from mne.io.constants import FIFF
@@ -31,7 +30,7 @@ from .vendors.persyst import read_persyst
 Reader = Callable[[Path, list[str]], Data]
 
 
-def _plain(read: Callable[..., mne.io.BaseRaw], **options: Any) -> Reader:
+def _plain(read: Callable[..., mne.io.BaseRaw], **options: object) -> Reader:
     return lambda path, _: load(read(path, **options), path)
 
 
@@ -69,7 +68,8 @@ def main_file(path: Path) -> Path:
     """Give the file or folder that stands for the recording of which this file is a part."""
     if path.is_file() and path.absolute().parent.suffix.lower() in FOLDERS:
         return path.absolute().parent if path.suffix.lower() not in (".fif", ".gz") else path
-    if (folder := path.absolute().parent).name.endswith("_meg") and sample_files(path):
+    folder = path.absolute().parent
+    if folder.name.endswith("_meg") and sample_files(path):
         return folder  # BIDS names a BTi recording's folder, not its files.
     others = [path.with_suffix(ending) for ending in COMPANIONS.get(path.suffix.lower(), ())]
     return next((other for other in others if other.exists() and path.exists()), path)
@@ -78,7 +78,8 @@ def main_file(path: Path) -> Path:
 def read_data(path: Path, notes: list[str]) -> Data:
     """Read a continuous recording, trials or averages, whichever the file holds."""
     with reading(path):
-        if blocks := fif_blocks(path):
+        blocks = fif_blocks(path)
+        if blocks:
             return read_fif(path, blocks, DATA_READERS, "recording, epochs or average")
         return _reader(path)(path, notes)
 
@@ -88,7 +89,8 @@ def _reader(path: Path) -> Reader:
         return read_bti
     if path.name.endswith("_meg.bin"):
         return read_fil
-    if reader := READERS.get(path.suffix.lower()):
+    reader = READERS.get(path.suffix.lower())
+    if reader:
         return reader
     if path.is_dir() and any(path.glob("*.ncs")):
         return _plain(mne.io.read_raw_neuralynx)

@@ -17,6 +17,9 @@ CLEAR = 20.0  # Likewise the peak of what the low-pass removes,
 SUSTAINED = 6.0  # or its mean.
 MATTERS = 0.25  # Its peak power, over that of what the low-pass keeps.
 BEYOND = 1.25  # Times the low-pass's edge, from where it leaves nothing.
+HIGHEST = 0.45  # Of the sampling rate. Above it the amplifier's own filter has left nothing.
+ORDER = 4  # Of the high-pass that shows what lies beyond the edge,
+MIN_SAMPLES = 32  # which needs trials of so many samples.
 MAINS = (50.0, 60.0)  # Hz
 
 
@@ -49,21 +52,21 @@ def check_band(
     starts = samples - raw.first_samp + first
     starts = starts[whole_trials(raw, starts, last - first + 1, [])]
     starts = starts[: len(starts) // 2 * 2]
-    if len(starts) < MIN_TRIALS or BEYOND * edge >= 0.45 * sfreq or last - first < 32:
+    if len(starts) < MIN_TRIALS or BEYOND * edge >= HIGHEST * sfreq or last - first < MIN_SAMPLES:
         return
     picks = _sensors(raw)
-    halves = [
-        sum(raw[picks, start : start + last - first + 1][0] for start in starts[k::2])
-        for k in (0, 1)
-    ]
-    both = _comparable(np.array([halves[0] + halves[1], halves[0] - halves[1]]), raw)
+    odd, even = (
+        sum(raw[picks, start : start + last - first + 1][0] for start in half)
+        for half in (starts[::2], starts[1::2])
+    )
+    both = _comparable(np.array([odd + even, odd - even]), raw)
     both -= both.mean(axis=-1, keepdims=True)
     times = np.arange(first, last + 1) / sfreq
     for mains in (each for each in MAINS if each < sfreq / 2):  # Hum may be locked too.
         phases = 2 * np.pi * mains * times
         basis = np.linalg.qr(np.c_[np.cos(phases), np.sin(phases)])[0]
         both -= both @ basis @ basis.T
-    fast = sosfiltfilt(butter(4, BEYOND * edge, "high", fs=sfreq, output="sos"), both)
+    fast = sosfiltfilt(butter(ORDER, BEYOND * edge, "high", fs=sfreq, output="sos"), both)
     start, stop = _window(times, settings)
     inside = between(times, (start, stop))
     power, noise = (fast**2).mean(axis=1)
@@ -82,9 +85,8 @@ def check_band(
 
 def _window(times: np.ndarray, settings: Options) -> tuple[float, float]:
     start = times[0] if settings.tmin is None else settings.tmin
-    return start, max(
-        times[-1] if settings.tmax is None else settings.tmax, start + np.ptp(times[:2])
-    )
+    stop = times[-1] if settings.tmax is None else settings.tmax
+    return start, max(stop, start + np.ptp(times[:2]))
 
 
 def _sensors(inst: mne.io.BaseRaw | mne.BaseEpochs) -> np.ndarray:
@@ -97,6 +99,7 @@ def _comparable(data: np.ndarray, inst: mne.io.BaseRaw | mne.BaseEpochs) -> np.n
     data = np.array(data)
     for kind in np.unique(types):
         own = data[:, types == kind]
-        own -= own.mean(axis=1, keepdims=True) * (kind == "eeg")
+        if kind == "eeg":
+            own -= own.mean(axis=1, keepdims=True)
         data[:, types == kind] = own / (own.std(axis=-1).mean() or 1)
     return data

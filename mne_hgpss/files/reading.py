@@ -87,8 +87,9 @@ class Response:
 
     def split(self) -> list[list[mne.BaseEpochs]]:
         """Give the odd and the even trials, each by condition."""
-        several = self.epochs and min(map(len, self.epochs)) > 1
-        return [[each[first::2] for each in self.epochs] for first in (0, 1) if several]
+        if not self.epochs or min(map(len, self.epochs)) < 2:
+            return []
+        return [[each[first::2] for each in self.epochs] for first in (0, 1)]
 
 
 def load_recording(
@@ -101,15 +102,14 @@ def load_recording(
     ``limits`` holds the events' names to what they mean in the rest of a study. Nothing is
     printed: MNE's warnings are among the notes.
     """
-    path, settings = Path(path), settings or Options()
+    path = Path(path)
+    settings = settings or Options()
     with noting() as notes:
         forward = None if settings.forward is None else read_forward(Path(settings.forward))
         noise_cov = None if settings.cov is None else read_covariance(Path(settings.cov))
         data, settings = open_recording(path, settings, notes, limits)
         with blaming(path):
-            names = [settings.condition if settings.event is None else settings.event]
-            names += [] if settings.versus is None else [settings.versus]
-            names += settings.further or ()
+            names = _condition_names(settings)
             chosen = select_all(data, names, notes)
             forward, subjects_dir, eyes = clean(chosen, forward, settings, notes)
             trials = _comparable_trials(names, chosen, settings, notes)
@@ -142,6 +142,14 @@ def load_recording(
         further=tuple(evokeds[2:]),
         further_trials=tuple(epochs[2:]),
     )
+
+
+def _condition_names(settings: Options) -> list[str | None]:
+    """Give what chooses each condition. The first is None where the file's only one is meant."""
+    names = [settings.condition if settings.event is None else settings.event]
+    if settings.versus is not None:
+        names.append(settings.versus)
+    return [*names, *(settings.further or ())]
 
 
 @contextmanager
@@ -210,15 +218,21 @@ def _comparable_trials(
     """Give each condition's good trials, on the channels that are good in all of them."""
     said: list[list[str]] = [[] for _ in names]
     step = averaging.decimation(chosen[0][0], settings, notes)
-    trials = [good_trials(*c, settings, step, own) for c, own in zip(chosen, said, strict=True)]
+    trials = [
+        good_trials(inst, samples, settings, step, own)
+        for (inst, samples), own in zip(chosen, said, strict=True)
+    ]
     for name, own in zip(names, said, strict=True):
-        notes += [n if all(n in s for s in said) else prefixed(f"For '{name}'", n) for n in own]
+        for note in own:
+            of_all = all(note in each for each in said)
+            notes.append(note if of_all else prefixed(f"For '{name}'", note))
     common = [name for name in trials[0].ch_names if all(name in each.ch_names for each in trials)]
     if len(trials) > 1:
         swings = [np.atleast_2d(np.ptp(each.get_data(common), axis=-1)) for each in trials]
         kinds = np.array(trials[0].get_channel_types(common))
         dead = dead_in_some(np.array([np.median(each, axis=0) for each in swings]), kinds)
-        if lost := list(compress(common, dead)):
+        lost = list(compress(common, dead))
+        if lost:
             notes.append(f"Left out as dead in one of the conditions: {listing(lost)}.")
         common = list(compress(common, ~dead))
     return [each if each.ch_names == common else each.pick(common) for each in trials]
@@ -254,7 +268,8 @@ def _average(
     evoked = trials.average("all") if isinstance(trials, mne.BaseEpochs) else trials
     if continuous:
         evoked.comment = name
-    if "eeg" in evoked and (swing := np.median(np.ptp(evoked.get_data("eeg"), axis=1))) > MAX_EEG:
+    swing = np.median(np.ptp(evoked.get_data("eeg"), axis=1)) if "eeg" in evoked else 0
+    if swing > MAX_EEG:
         notes.append(
             caution(
                 f"The EEG spans {swing:.2g} V peak to peak. If the file has µV where V belong, the "

@@ -26,7 +26,8 @@ class Segments:
 
     def average(self, index: int, nave: int, comment: str) -> mne.Evoked:
         """Give a segment that is known to be an average."""
-        start, info = self.starts[index], self.raw.info
+        start = self.starts[index]
+        info = self.raw.info
         data = self.raw.get_data(start=start, stop=start + self.length)
         return mne.EvokedArray(data, info, -self.zero / info["sfreq"], comment, max(nave, 1))
 

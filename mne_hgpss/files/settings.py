@@ -78,11 +78,22 @@ class Options:
         """The names of a study's conditions."""
         return [n for n in (self.event, self.versus, *(self.further or ())) if n is not None]
 
+    @property
+    def power_band(self) -> tuple[float, float]:
+        """The band of ``power``, for code that cannot do without one."""
+        if self.power is None:
+            raise RecordingError("Band power needs a band: give --power.")
+        return self.power
+
     def with_events(self, names: Sequence[str | int]) -> "Options":
         """Give the same settings for these conditions."""
         texts = [str(name) for name in names]
-        event, versus = [*texts, None, None][:2]
-        return replace(self, event=event, versus=versus, further=tuple(texts[2:]) or None)
+        return replace(
+            self,
+            event=texts[0] if texts else None,
+            versus=texts[1] if len(texts) > 1 else None,
+            further=tuple(texts[2:]) or None,
+        )
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "Options":
@@ -90,6 +101,12 @@ class Options:
         return cls(**{f.name: arguments[f.name] for f in fields(cls) if f.name in arguments})
 
     def __post_init__(self) -> None:
+        self._normalise()
+        self._check_values()
+        self._check_combinations()
+
+    def _normalise(self) -> None:
+        """Make each pair a tuple and each name a string, and refuse what cannot become one."""
         for name in ("band", "power", "baseline"):
             pair = getattr(self, name)
             if pair is not None and (np.shape(pair) != (2,) or (name != "band" and None in pair)):
@@ -99,8 +116,11 @@ class Options:
             value = getattr(self, name)
             object.__setattr__(self, name, None if value is None else str(value))
         for name in ("forward", "cov", "montage"):
-            if not isinstance(value := getattr(self, name), str | os.PathLike | None):
+            value = getattr(self, name)
+            if not isinstance(value, str | os.PathLike | None):
                 raise TypeError(f"{name} must be a file's name, got {type(value).__name__}.")
+
+    def _check_values(self) -> None:
         if self.baseline and not -math.inf < self.baseline[0] < self.baseline[1] < math.inf:
             raise RecordingError(
                 f"--baseline needs a start and then a stop, in seconds; got {self.baseline}."
@@ -117,6 +137,8 @@ class Options:
             raise RecordingError(f"--sensors must be eeg, meg or both; got {self.sensors!r}.")
         if self.space not in (None, "surface", "volume"):
             raise RecordingError(f"--space must be surface or volume; got {self.space!r}.")
+
+    def _check_combinations(self) -> None:
         if self.forward is not None and self.space is not None:
             raise RecordingError("A forward solution has its own sources: leave out --space.")
         if self.forward is not None and self.montage is not None:

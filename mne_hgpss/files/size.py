@@ -1,12 +1,14 @@
 """Refuse a recording that would not fit in memory, going by its header."""
 
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import mne
 import psutil
 
 from .settings import RecordingError
+
+Loaded = TypeVar("Loaded", bound=mne.io.BaseRaw | mne.BaseEpochs)
 
 GIGABYTE = 1e9
 VALUE_BYTES = 8  # MNE holds data in double precision.
@@ -17,14 +19,15 @@ MEMORY_SHARE = 0.5  # Picking channels copies the data once.
 def check_size(n_values: int, path: Path) -> None:
     """Refuse this many values if they exceed the limit, or their share of the memory."""
     limit = min(MAX_BYTES, MEMORY_SHARE * psutil.virtual_memory().total)
-    if (size := VALUE_BYTES * n_values) > limit:
+    size = VALUE_BYTES * n_values
+    if size > limit:
         raise RecordingError(
             f"{path} would take {size / GIGABYTE:.3g} GB of memory, and the limit here is "
             f"{limit / GIGABYTE:.3g} GB. Crop or resample it, or give its epochs or average."
         )
 
 
-def load(inst: mne.io.BaseRaw | mne.BaseEpochs, path: Path) -> Any:
+def load(inst: Loaded, path: Path) -> Loaded:
     """Load data that have only been opened, if they fit."""
     samples = len(inst) * (len(inst.times) if isinstance(inst, mne.BaseEpochs) else 1)
     check_size(int(samples) * len(inst.ch_names), path)

@@ -37,7 +37,8 @@ def stretches(raw: mne.io.BaseRaw, spoils: Callable[[Span], bool] = lambda _: Tr
 
     A bad span, unlike a gap, is still a true record. It ends a stretch only if it ``spoils``.
     """
-    marks, breaks = raw.annotations, [(int(raw.n_times),) * 2]
+    marks = raw.annotations
+    breaks = [(int(raw.n_times),) * 2]
     onsets = marks.onset - raw.first_time
     limits = np.c_[onsets, onsets + np.nan_to_num(marks.duration)] * raw.info["sfreq"]
     limits = np.floor(limits + ROUNDING).astype(int).clip(0, raw.n_times)
@@ -46,7 +47,8 @@ def stretches(raw: mne.io.BaseRaw, spoils: Callable[[Span], bool] = lambda _: Tr
             breaks.append((low, high if text.startswith("bad") else low))
         elif GAPS.match(text) or (text.startswith("bad") and spoils((low, high))):
             breaks.append((low, high))
-    spans, start = [], 0
+    spans = []
+    start = 0
     for low, high in sorted(breaks):
         if low > start:
             spans.append((start, low))

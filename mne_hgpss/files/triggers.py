@@ -1,5 +1,7 @@
 """The codes that a lab sent on a trigger line, whatever the line did between them."""
 
+from typing import NamedTuple
+
 import mne
 import numpy as np
 
@@ -7,9 +9,18 @@ BIOSEMI_TRIGGERS = 0xFFFF  # The higher bits of BioSemi's Status channel are the
 BIOSEMI_UPPER_PINS = 0xFF00  # With an 8-bit cable these are unconnected, and can read high.
 SUM_CHANNELS = ("STI101", "STI 014")  # Each adds up the other trigger lines, the newer name first.
 WORD = 2**16  # Neuromag stores such a sum with a sign, so its highest line makes it negative.
-SKEW_TIME, SKEW_SAMPLES = 0.001, 2  # s, or at least so many samples: how far apart bits can switch.
+SKEW_TIME = 0.001  # s: how far apart bits can switch,
+SKEW_SAMPLES = 2  # and at least so many samples.
 IDLE_SHARE = 0.5  # Of the time, for a level other than 0 to be the one at which the line rests.
 IDLE_SHARE_OVER_ZERO = 0.75  # Likewise where it also visits 0, as it would between long pulses.
+
+
+class Triggers(NamedTuple):
+    """What one line holds."""
+
+    events: np.ndarray  # As MNE has them, with the codes as the line reads them.
+    idle: int  # The level at which it rests.
+    remarks: list[str]  # On what was set right.
 
 
 def trigger_lines(raw: mne.io.BaseRaw) -> list[str]:
@@ -19,11 +30,12 @@ def trigger_lines(raw: mne.io.BaseRaw) -> list[str]:
     return [name for name in SUM_CHANNELS if name in lines][:1] or lines
 
 
-def find_triggers(raw: mne.io.BaseRaw, name: str) -> tuple[np.ndarray, int, list[str]]:
-    """Give a line's events as it reads them, its idle level, and remarks on what was set right."""
+def find_triggers(raw: mne.io.BaseRaw, name: str) -> Triggers:
+    """Read the triggers on one line."""
     line = _read(raw, name)
     levels, lengths = _runs(line)
-    idle, remarks = _idle_level(levels, lengths), []
+    idle = _idle_level(levels, lengths)
+    remarks = []
     if idle:
         remarks.append(f"{name} rests at {idle}, so a trigger is a change away from that.")
     skew = max(SKEW_SAMPLES, round(SKEW_TIME * raw.info["sfreq"]))
@@ -33,13 +45,14 @@ def find_triggers(raw: mne.io.BaseRaw, name: str) -> tuple[np.ndarray, int, list
             f"{mended} brief values on {name} were ignored, as bits that switched out of step."
         )
     codes, lengths = _runs(np.repeat(codes, lengths))
-    if (ends := _overlap_ends(codes)).any():
+    ends = _overlap_ends(codes)
+    if ends.any():
         remarks.append(f"{ends.sum()} steps on {name} only end an overlap of two triggers.")
     info = mne.create_info([name], raw.info["sfreq"], "stim")
     clean = mne.io.RawArray([np.repeat(np.where(ends, 0, codes), lengths)], info, raw.first_samp)
     events = mne.find_events(clean, name, consecutive=True, shortest_event=1)
     events[:, 2] ^= idle
-    return events, idle, remarks
+    return Triggers(events=events, idle=idle, remarks=remarks)
 
 
 def _read(raw: mne.io.BaseRaw, name: str) -> np.ndarray:
@@ -59,7 +72,8 @@ def _runs(line: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _idle_level(levels: np.ndarray, lengths: np.ndarray) -> int:
     values, which = np.unique(levels, return_inverse=True)
     times = np.bincount(which, lengths)
-    usual, share = int(values[times.argmax()]), times.max() / times.sum()
+    usual = int(values[times.argmax()])
+    share = times.max() / times.sum()
     if len(levels) < 3 or not usual:
         return 0
     # A port reads 0 before and after the experiment has it, whatever its idle level.
@@ -73,10 +87,12 @@ def _idle_level(levels: np.ndarray, lengths: np.ndarray) -> int:
 
 def _settled(codes: np.ndarray, lengths: np.ndarray, skew: int) -> tuple[np.ndarray, int]:
     """Give the earlier code to the brief values on the way from one code to the next."""
-    codes, mended = codes.copy(), 0
+    codes = codes.copy()
+    mended = 0
     lasting = np.flatnonzero((lengths > skew) | (codes == 0))
     for before, after in zip(lasting[:-1], lasting[1:], strict=True):
-        between, ends = slice(before + 1, after), codes[[before, after]]
+        between = slice(before + 1, after)
+        ends = codes[[before, after]]
         # Only bits that differ between the two can be out of step, and only for a moment.
         on_the_way = not np.any((codes[between] ^ ends[0]) & ~(ends[0] ^ ends[1]))
         if after > before + 1 and on_the_way and lengths[between].sum() <= skew:
@@ -87,7 +103,8 @@ def _settled(codes: np.ndarray, lengths: np.ndarray, skew: int) -> tuple[np.ndar
         for pulse, rest in ((run + 1, run - 1), (run - 1, run + 1)):
             part = codes[run] != codes[pulse] and not codes[run] & ~codes[pulse]
             if part and lengths[pulse] > 1 and not codes[rest]:
-                codes[run], mended = codes[run - 1], mended + 1
+                codes[run] = codes[run - 1]
+                mended = mended + 1
                 break
     return codes, int(mended)
 

@@ -1,5 +1,6 @@
 """Channels that are dead for a part of the time, or in only some of several recordings."""
 
+import math
 from collections.abc import Sequence
 from itertools import compress
 
@@ -11,8 +12,10 @@ from ..._notes import Note
 from ...template.names import listing
 from ..stretches import stretches
 
-BLOCK, MIN_SAMPLES = 0.1, 10  # s, and samples: the stretch over which a swing is measured.
-CONSTANT_BLOCKS, FAINT_BLOCKS = 2, 5  # In a row. A rhythm can fade for a moment, but not stop.
+BLOCK = 0.1  # s: the stretch over which a swing is measured,
+MIN_SAMPLES = 10  # and its least length.
+CONSTANT_BLOCKS = 2  # In a row that make a dropout, if they are constant,
+FAINT_BLOCKS = 5  # and if they are only faint. A rhythm can fade for a moment, but not stop.
 FAINT = 0.03  # Of the usual swing: no more than an amplifier's own noise.
 ALIVE = 0.15  # Of the other channels' swing. An electrode beside the reference has that much.
 MAX_COST = 0.1  # Of a condition's trials or segments. A channel that would cost more is left out.
@@ -36,41 +39,57 @@ class Dropouts:
     """
 
     def __init__(self, inst: mne.io.BaseRaw | mne.BaseEpochs, names: list[str]) -> None:
-        self.inst, self.names = inst, names
-        is_raw = isinstance(inst, mne.io.BaseRaw)
-        n_times = int(inst.n_times) if is_raw else len(inst.times)
-        self.length = length = min(max(round(BLOCK * inst.info["sfreq"]), MIN_SAMPLES), n_times)
-        count, n_trials = n_times // length, 1 if is_raw else len(inst)
-        self.starts = n_times * np.arange(n_trials)[:, None] + length * np.arange(count)
-        swings = np.empty((len(names), n_trials, count), np.float32)
-        for row, name in enumerate(names):
-            pick = inst.ch_names.index(name)
-            data = inst[pick, :][0] if is_raw else inst.get_data(copy=False)[:, pick]
-            blocks = np.real(data[:, : count * length]).reshape(n_trials, count, length)
-            with np.errstate(all="ignore"):  # A span that is marked bad may hold anything.
-                swings[row] = np.ptp(blocks, axis=2)
-        if is_raw:
-            used = np.zeros(count, bool)
-            for low, high in stretches(inst):
-                used[-(-low // length) : high // length] = True
-            swings[..., ~used] = np.nan
+        self.inst = inst
+        self.names = names
+        self._is_raw = isinstance(inst, mne.io.BaseRaw)
+        n_times = int(inst.n_times) if self._is_raw else len(inst.times)
+        n_trials = 1 if self._is_raw else len(inst)
+        self.length = min(max(round(BLOCK * inst.info["sfreq"]), MIN_SAMPLES), n_times)
+        offsets = self.length * np.arange(n_times // self.length)
+        self.starts = n_times * np.arange(n_trials)[:, None] + offsets  # (trials, blocks)
+
+        swings = self._swings()
         kinds = np.array(inst.get_channel_types(names))
         self.dead = np.zeros(swings.shape, bool)
-        for kind in set(kinds) - {"ref_meg"} if length >= MIN_SAMPLES else ():
-            self.dead[kinds == kind] = _dead_blocks(swings[kinds == kind])
-        self.everywhere = (
-            self.dead.sum(axis=0) > len(names) / 2
-        )  # The amplifier's, not a channel's.
-        if not is_raw:  # Zeros at an end of an epoch only pad it.
-            inside = [
-                np.logical_or.accumulate(~self.everywhere[:, ::way], 1)[:, ::way] for way in (1, -1)
-            ]
-            padding = inside[0] != inside[1]
-            self.dead, self.everywhere = self.dead & ~padding, self.everywhere & ~padding
+        if self.length >= MIN_SAMPLES:
+            for kind in set(kinds) - {"ref_meg"}:
+                self.dead[kinds == kind] = _dead_blocks(swings[kinds == kind])
+        # A dropout of most channels is the amplifier's, and not a channel's.
+        self.everywhere = self.dead.sum(axis=0) > len(names) / 2
+        if not self._is_raw:
+            self._forgive_padding()
+
+    def _swings(self) -> np.ndarray:
+        """Give (channels, trials, blocks), peak to peak; NaN for a block in no good stretch."""
+        inst = self.inst
+        n_trials, count = self.starts.shape
+        swings = np.empty((len(self.names), n_trials, count), np.float32)
+        for row, name in enumerate(self.names):
+            pick = inst.ch_names.index(name)
+            data = inst[pick, :][0] if self._is_raw else inst.get_data(copy=False)[:, pick]
+            blocks = np.real(data[:, : count * self.length]).reshape(n_trials, count, self.length)
+            with np.errstate(all="ignore"):  # A span that is marked bad may hold anything.
+                swings[row] = np.ptp(blocks, axis=2)
+        if self._is_raw:
+            used = np.zeros(count, bool)
+            for low, high in stretches(inst):
+                used[math.ceil(low / self.length) : high // self.length] = True
+            swings[..., ~used] = np.nan
+        return swings
+
+    def _forgive_padding(self) -> None:
+        """Zeros at an end of an epoch only pad it."""
+        alive = ~self.everywhere
+        begun = np.logical_or.accumulate(alive, axis=1)
+        unfinished = np.logical_or.accumulate(alive[:, ::-1], axis=1)[:, ::-1]
+        padding = begun != unfinished
+        self.dead &= ~padding
+        self.everywhere &= ~padding
 
     def touching(self, spans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Tell which spans hold a channel's dropout, (spans, channels), and which one of all."""
-        starts, reach = self.starts.ravel(), self.length * isinstance(self.inst, mne.io.BaseRaw)
+        starts = self.starts.ravel()
+        reach = self.length if self._is_raw else 0
         # A dropout begins somewhere in the block before, and ends in the block after.
         first = np.searchsorted(starts + self.length + reach, spans[:, 0], "right")
         last = np.searchsorted(starts - reach, spans[:, 1])
@@ -89,7 +108,8 @@ class Dropouts:
 
 def _dead_blocks(swings: np.ndarray) -> np.ndarray:
     """Judge (channels, trials, blocks) of one kind. A channel that never lives is not judged."""
-    dead, moving = np.zeros(swings.shape, bool), swings[swings > 0]
+    dead = np.zeros(swings.shape, bool)
+    moving = swings[swings > 0]
     usual = np.median(moving, overwrite_input=True) if len(moving) else np.inf
     for row, own in enumerate(swings):
         if np.any(own > ALIVE * usual):
@@ -116,10 +136,12 @@ def screen_dropouts(
         notes.append(f"Left out as dead for a part of the time: {listing(compress(names, ~good))}.")
     spoiled = [a[:, good].any(axis=1) | b for a, b in zip(own, gaps, strict=True)]
     cut = cut and not any(each.all() for each in spoiled)
-    if count := sum(map(np.sum, spoiled)):
+    count = sum(map(np.sum, spoiled))
+    if count:
         who = list(compress(names, good & np.vstack(own).any(axis=0)))
-        who += ["most channels at once"] * bool(np.concatenate(gaps).any())
+        if np.concatenate(gaps).any():
+            who.append("most channels at once")
         fate = "left out" if cut else "kept. Look at the data"
         text = f"A dropout of {listing(who)} lies in {count} of the {what}, which were {fate}."
-        notes.append(Note(text, not cut))
+        notes.append(Note(text, warning=not cut))
     return good, [~(each & cut) for each in spoiled], cut

@@ -7,11 +7,13 @@ import numpy as np
 
 from ..._notes import caution
 from ..segments import Instance
+from .rejection import sensor_positions
 
 EYE_NAME = re.compile(r"eog|^(eeg\W*)?([hv]eo|[lr]oc\b|[lr]?eye|[lsi]o[12]\b)", re.IGNORECASE)
 EYES = np.array([[-0.032, 0.08, 0.0], [0.032, 0.08, 0.0]])  # m, head frame
 MIN_SWING = 5e-6  # V in the averaged EOG: a blink in one trial of thirty.
-NEAR_SHARE, MIN_NEAR = 0.2, 4  # Of the sensors: those that count as near the eyes.
+NEAR_SHARE = 0.2  # Of the sensors: those that count as near the eyes,
+MIN_NEAR = 4  # and their least number.
 MIN_CORRELATION = 0.8  # Over time, of the EOG with the sensor that follows it most.
 MIN_SHARE = 0.5  # Of the response's power while the EOG is above half of its peak.
 MAX_GAIN = 3  # Of an electrode over the EOG. Below the eye a blink is smaller than at Fp1.
@@ -56,7 +58,8 @@ def check_eyes(
     found = []
     for name, course in eog.items():
         course = min(course, course - common, key=np.linalg.norm)  # It may share the reference.
-        if (peak := abs(course).max()) < MIN_SWING or not np.ptp(course):
+        peak = abs(course).max()
+        if peak < MIN_SWING or not np.ptp(course):
             continue
         during = abs(course) > peak / 2
         gains = data @ course / (course @ course)
@@ -82,9 +85,9 @@ def check_eyes(
 
 
 def _near_eyes(names: list[str], kind: str, forward: mne.Forward) -> np.ndarray:
-    sites = {channel["ch_name"]: channel["loc"][:3] for channel in forward["info"]["chs"]}
-    points = np.array([sites[name] for name in names])
+    points = sensor_positions(forward, names)
     if kind != "eeg":
         points = mne.transforms.apply_trans(forward["info"]["dev_head_t"], points)
-    ranks = np.linalg.norm(points[:, None] - EYES, axis=2).min(axis=1).argsort().argsort()
+    distances = np.linalg.norm(points[:, None] - EYES, axis=2).min(axis=1)
+    ranks = distances.argsort().argsort()
     return ranks < max(MIN_NEAR, NEAR_SHARE * len(names))

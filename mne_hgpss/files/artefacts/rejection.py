@@ -50,14 +50,7 @@ def reject_artefacts(
     allowed = np.array([limits.get(kind, np.inf) for kind in epochs.get_channel_types()])
     excess = (swings / allowed).max(axis=1)
     if parts is not None and reject is None:
-        odd = (_departures(epochs.get_data(copy=False)[..., parts[1]]) / allowed).max(axis=1)
-        spoiled = [each > max(1, OUTLIER * np.median(each)) for each in (excess, odd)]
-        epochs.drop(np.any(spoiled, axis=0), reason="peak to peak")
-        notes.append(
-            f"{len(epochs)} of {len(excess)} trials were kept{rule_in_words(limits, 1, epochs)} "
-            f"and {OUTLIER} times the median, in the baseline or as a departure from the median "
-            "trial's shape in the window."
-        )
+        _drop_unusual(epochs, excess, allowed, parts[1], notes)
         return
     typical = float(np.median(excess))
     scale = max(1.0, typical) if reject is None else 1.0
@@ -69,8 +62,26 @@ def reject_artefacts(
     epochs.drop(excess > scale, reason="peak to peak")
     why = rule_in_words(limits, scale, epochs)
     raised = ", a limit raised so as to keep half" if scale > 1 else ""
-    hint = " For large events such as spikes, give --baseline." * bool(raised)
+    hint = " For large events such as spikes, give --baseline." if raised else ""
     notes.append(f"{len(epochs)} of {len(excess)} trials were kept{why}{raised}.{hint}")
+
+
+def _drop_unusual(
+    epochs: mne.BaseEpochs,
+    excess: np.ndarray,
+    allowed: np.ndarray,
+    window: np.ndarray,
+    notes: list[str],
+) -> None:
+    """Drop trials by their baseline's ``excess``, or by a window that is unlike the others'."""
+    odd = (_departures(epochs.get_data(copy=False)[..., window]) / allowed).max(axis=1)
+    spoiled = [each > max(1, OUTLIER * np.median(each)) for each in (excess, odd)]
+    epochs.drop(np.any(spoiled, axis=0), reason="peak to peak")
+    notes.append(
+        f"{len(epochs)} of {len(excess)} trials were kept{rule_in_words(LIMITS, 1, epochs)} "
+        f"and {OUTLIER} times the median, in the baseline or as a departure from the median "
+        "trial's shape in the window."
+    )
 
 
 def rule_in_words(limits: Mapping[str, float], scale: float, kinds: Container[str]) -> str:
@@ -95,7 +106,8 @@ def broken_channels(
     swings: np.ndarray, names: Sequence[str], kinds: np.ndarray, notes: list[str]
 ) -> np.ndarray:
     """Mark loose electrodes, which would decide the fate of every trial (a row of ``swings``)."""
-    usual, eeg = np.median(swings, axis=0), kinds == "eeg"
+    usual = np.median(swings, axis=0)
+    eeg = kinds == "eeg"
     if not eeg.any():
         return eeg
     broken = eeg & (usual > max(LIMITS["eeg"], BROKEN_RATIO * np.median(usual[eeg])))
@@ -123,12 +135,12 @@ def check_likeness(
     """Warn as :func:`check_neighbours` does, from the electrodes' covariance."""
     if len(names) < MIN_COMPARED:
         return
-    cov = cov - cov.mean(axis=0) - cov.mean(axis=1)[:, None] + cov.mean()  # The average reference.
+    cov = average_referenced(cov)
     sizes = np.sqrt(cov.diagonal().clip(1e-100))
-    likeness = cov / np.outer(sizes, sizes) - 2 * np.eye(len(cov))
-    sites = {channel["ch_name"]: channel["loc"][:3] for channel in forward["info"]["chs"]}
-    points = np.array([sites[name] for name in names])
-    ranks = np.linalg.norm(points - points[:, None], axis=2).argsort(axis=1).argsort(axis=1)
+    likeness = cov / np.outer(sizes, sizes) - 2 * np.eye(len(cov))  # None is its own likest.
+    points = sensor_positions(forward, names)
+    distances = np.linalg.norm(points - points[:, None], axis=2)
+    ranks = distances.argsort(axis=1).argsort(axis=1)
     rank = np.median(ranks[np.arange(len(cov)), likeness.argmax(axis=1)]) / len(cov)
     if np.median(likeness.max(axis=1)) > MIN_LIKENESS and rank > MAX_LIKEST_RANK:
         notes.append(
@@ -137,3 +149,14 @@ def check_likeness(
                 "names or the montage seem to be in another order than the data. Check them."
             )
         )
+
+
+def average_referenced(cov: np.ndarray) -> np.ndarray:
+    """Give the covariance that electrodes have on their average reference."""
+    return cov - cov.mean(axis=0) - cov.mean(axis=1)[:, None] + cov.mean()
+
+
+def sensor_positions(forward: mne.Forward, names: list[str]) -> np.ndarray:
+    """Give (channels, 3): electrodes in the head's frame, and MEG in the device's."""
+    sites = {channel["ch_name"]: channel["loc"][:3] for channel in forward["info"]["chs"]}
+    return np.array([sites[name] for name in names])

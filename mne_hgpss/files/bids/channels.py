@@ -27,12 +27,14 @@ def apply_channels(
     unlisted = [name for name in inst.ch_names if name not in matched]
     if spare and unlisted:
         mismatch = f"the recording has no {listing(spare)}, and the table no {listing(unlisted)}"
-        if bad := [name for name in spare if rows[name]["status"] == "bad"]:
+        bad = [name for name in spare if rows[name]["status"] == "bad"]
+        if bad:
             raise ValueError(
                 f"it marks {listing(bad)} bad, but {mismatch}. Give both the same names."
             )
         notes.append(caution(f"{table.name} does not fit: {mismatch}. Give both the same names."))
-    if odd := sorted({row["status"] for row in rows.values()}.difference(STATUSES)):
+    odd = sorted({row["status"] for row in rows.values()}.difference(STATUSES))
+    if odd:
         taken = f"{table.name} has the status {listing(odd, 3)}, which was taken for good."
         notes.append(caution(f"{taken} Write good, bad or n/a."))
     renamed = {old: new for old, new in matched.items() if old != new}
@@ -43,9 +45,11 @@ def apply_channels(
     bad = [name for name, row in known.items() if row["status"] == "bad"]
     inst.info["bads"] = list(dict.fromkeys([*inst.info["bads"], *bad]))
     before = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
-    stated = {n: row["type"] for n, row in known.items() if not UNCHANGED.fullmatch(row["type"])}
-    types = {n: TYPES.get(kind, "misc") for n, kind in stated.items()}
-    types = {name: kind for name, kind in types.items() if kind != before[name]}
+    types = {}
+    for name, row in known.items():
+        kind = TYPES.get(row["type"], "misc")
+        if not UNCHANGED.fullmatch(row["type"]) and kind != before[name]:
+            types[name] = kind
     inst.set_channel_types(types, on_unit_change="ignore")
     changes = {"marks as bad": bad, "gives another type to": types, "renames": renamed}
     said = [f"{change} {listing(which)}" for change, which in changes.items() if which]
@@ -93,14 +97,17 @@ def match_rows(names: list[str], rows: list[str], aliases: Mapping[str, str]) ->
     if len(names) != len(rows) or len(matched) == len(names):
         return matched
     in_order = dict(zip(names, rows, strict=True))
-    own, listed = _sites(names), _sites(rows)
+    own = _sites(names)
+    listed = _sites(rows)
     # The C3 of a BioSemi's A1 to D32 is a pin, and the 1 of a count from 0 is not E1.
     if (listed and not own and len(matched) < len(names) / 2) or _shifted(in_order):
         return in_order
     if any(in_order[name] != row for name, row in matched.items()):
         return matched
     return {
-        n: row for n, row in in_order.items() if n in matched or not (n in own and row in listed)
+        name: row
+        for name, row in in_order.items()
+        if name in matched or not (name in own and row in listed)
     }
 
 
@@ -112,7 +119,8 @@ def _sites(names: list[str]) -> set[str]:
 
 
 def _shifted(pairs: dict[str, str]) -> bool:
-    own, listed = (electrode_keys(each).values() for each in (pairs, pairs.values()))
+    own = electrode_keys(pairs).values()
+    listed = electrode_keys(pairs.values()).values()
     numbers = zip(own, listed, strict=True)
     steps = Counter(int(b) - int(a) for a, b in numbers if a.isdecimal() and b.isdecimal())
     return len(steps) == 1 and 0 not in steps and steps.total() > len(pairs) / 2

@@ -3,7 +3,6 @@
 import re
 import shutil
 from pathlib import Path
-from typing import Any
 
 import mne
 import numpy as np
@@ -39,7 +38,8 @@ def landmarks(path: Path, kinds: tuple[str, ...]) -> tuple[np.ndarray | None, np
             others = [points[name] for name in sorted(points) if name not in named]
             coils = scale * np.array(others, float).reshape(-1, 3)
     kind = next(iter(found), "")
-    own, theirs = (fields.get(f"{each}CoordinateSystem") for each in (kind, "HeadCoil"))
+    own = fields.get(f"{kind}CoordinateSystem")
+    theirs = fields.get("HeadCoilCoordinateSystem")
     if kind and len(coils) and own and theirs and own != theirs:
         ends = found["HeadCoil"] if "HeadCoil" in found else _in_system(found[kind], own, theirs)
         return ends, coils
@@ -96,9 +96,10 @@ def read_points(file: Path, ending: str = ".hsp") -> tuple[np.ndarray | None, np
     return ends, points[~np.isin(labels, named)]
 
 
-def kit_digitisation(path: Path, notes: list[str]) -> dict[str, Any]:
+def kit_digitisation(path: Path, notes: list[str]) -> dict[str, list[Path] | np.ndarray]:
     """Give the arguments mrk, elp and hsp of MNE's reader, or none if any is lacking."""
-    if not (markers := _markers(path)):
+    markers = _markers(path)
+    if not markers:
         return {}
     coil_file, shape_file = head_shapes(path)
     if coil_file is not None:
@@ -119,7 +120,8 @@ def shape_beside(file: Path, fiducials: np.ndarray) -> np.ndarray:
     own, points = read_points(file)
     if own is None:
         return points
-    there, here = (mne.transforms.get_ras_to_neuromag_trans(*each) for each in (own, fiducials))
+    there = mne.transforms.get_ras_to_neuromag_trans(*own)
+    here = mne.transforms.get_ras_to_neuromag_trans(*fiducials)
     return mne.transforms.apply_trans(np.linalg.inv(here) @ there, points)
 
 
@@ -129,7 +131,8 @@ def _markers(path: Path) -> list[Path]:
     for equals in applicable(path, r"markers\.(mrk|sqd)", ("acq", "space"))[::-1]:
         labels = {f: re.sub("(pre|post)$", "", entities(f).get("acq", "")) for f in equals}
         for wanted in (f"run0*{own.get('run')}", re.escape(own.get("acq", "")), ""):
-            if found := [file for file, label in labels.items() if re.fullmatch(wanted, label)]:
+            found = [file for file, label in labels.items() if re.fullmatch(wanted, label)]
+            if found:
                 return found
     return []
 

@@ -60,23 +60,35 @@ class EventTable:
                 (row, _seconds(row, "onset", line), _seconds(row, "duration", line))
                 for line, row in lines.items()
             ]
-        timed = [each for each in timed if not math.isnan(each[1])]
-        rows = [each[0] for each in timed]
-        onsets, durations = (np.nan_to_num([each[k] for each in timed]) for k in (1, 2))
+        timed = [(row, onset, duration) for row, onset, duration in timed if not math.isnan(onset)]
+        rows = [row for row, _, _ in timed]
+        onsets = np.array([onset for _, onset, _ in timed])
+        durations = np.nan_to_num([duration for _, _, duration in timed])
         column = next((name for name in NAMING if any(row.get(name) for row in rows)), "value")
         names = [row.get(column, "") for row in rows]
         values = ["" if column == "value" else row.get("value", "") for row in rows]
-        return cls(path, rows, onsets, durations.clip(0), names, values, len(lines) - len(rows))
+        return cls(
+            path=path,
+            rows=rows,
+            onsets=onsets,
+            durations=durations.clip(0),
+            names=names,
+            values=values,
+            untimed=len(lines) - len(rows),
+        )
 
     def labels(self) -> list[str]:
         """Give each row a name to be listed under, with its value where that tells rows apart."""
         kinds: dict[str, set[str]] = {}
         for name, value in zip(self.names, self.values, strict=True):
             kinds.setdefault(name, set()).add(value)
-        return [
-            f"{name}/{value or 'na'}" if name and len(kinds[name]) > 1 else name or value
-            for name, value in zip(self.names, self.values, strict=True)
-        ]
+        labels = []
+        for name, value in zip(self.names, self.values, strict=True):
+            if name and len(kinds[name]) > 1:
+                labels.append(f"{name}/{value or 'na'}")
+            else:
+                labels.append(name or value)
+        return labels
 
     def matches(self, wanted: str) -> dict[Match, list[int]]:
         """Give the rows that each way finds, for the ways that find any."""
@@ -88,7 +100,8 @@ class EventTable:
         ):
             if marks_time(name) or marks_time(value):
                 continue
-            own, both = tags(name), tags(f"{name}/{value or 'na'}")
+            own = tags(name)
+            both = tags(f"{name}/{value or 'na'}")
             others = (text for key, text in row.items() if key not in ("onset", "duration"))
             fits = {
                 Match.EXACT: name == wanted
@@ -110,7 +123,10 @@ class EventTable:
         limit = Match.WITH_VALUE if numbered else Match.COLUMN
         found = self.matches(wanted)
         meant = set(next(iter(found.values()), ()))
-        return min([limit, *(Match(way - 1) for way, rows in found.items() if set(rows) - meant)])
+        for way, rows in found.items():
+            if set(rows) - meant:
+                limit = min(limit, Match(way - 1))
+        return limit
 
     def lookalikes(self, wanted: str, rows: list[int]) -> list[str]:
         """Give the names of other rows that differ from this only in case, spaces or signs."""

@@ -25,16 +25,19 @@ def read_fil(path: Path, notes: list[str]) -> Data:
     if fiducials is None:
         return raw
     # MNE moves the fiducials to the head's frame, but labels them as the device's.
-    to_head, file = raw.info["dev_head_t"], head_shapes(path)[1]
+    to_head = raw.info["dev_head_t"]
+    _, file = head_shapes(path)
     shape = file and mne.transforms.apply_trans(to_head, shape_beside(file, fiducials))
     ends = mne.transforms.apply_trans(to_head, fiducials)
-    notes += [f"The head's shape comes from {file.name}."] if file else []
+    if file:
+        notes.append(f"The head's shape comes from {file.name}.")
     return raw.set_montage(mne.channels.make_dig_montage(None, *ends, shape, coord_frame="head"))
 
 
 def _gathered(path: Path, fiducials: np.ndarray | None, folder: Path) -> Path:
     for kind in ("channels", "positions"):
-        if (table := find_table(path, kind)) is None:
+        table = find_table(path, kind)
+        if table is None:
             raise RecordingError(f"{path} has no {kind}.tsv, which it needs. Put that beside it.")
         rows = list(read_table(table, "name").values())
         with (folder / f"a_{kind}.tsv").open("w", newline="", encoding="utf-8") as file:

@@ -31,7 +31,8 @@ def apply_sidecars(
     data: Data, path: Path, limits: Mapping[str, Match], notes: list[str]
 ) -> Data | Listed:
     """Give the data their channels and cuts in place, and return them with their events."""
-    if table := find_table(path, "channels"):
+    table = find_table(path, "channels")
+    if table:
         aliases = native_names(path)
         with blaming_table(table):
             for inst in instances(data):
@@ -39,11 +40,14 @@ def apply_sidecars(
     if not isinstance(data, mne.io.BaseRaw | Segments):
         return data
     raw = data.raw if isinstance(data, Segments) else data
-    events = EventTable.read(table) if (table := find_table(path, "events")) else None
+    result: Data | Listed = data
+    table = find_table(path, "events")
+    events = EventTable.read(table) if table else None
     if events is not None and events.rows:
         _apply_cuts(raw, events, notes)
+        result = Listed(data=data, table=events, limits=limits)
     _apply_recording_type(raw, merged_fields(path, suffix(path)), notes)
-    return Listed(data, events, limits) if events is not None and events.rows else data
+    return result
 
 
 def find_electrodes(path: Path) -> ElectrodeTable | None:
@@ -55,13 +59,14 @@ def find_electrodes(path: Path) -> ElectrodeTable | None:
 
 def _apply_cuts(raw: mne.io.BaseRaw, events: EventTable, notes: list[str]) -> None:
     """Add the table's cuts and bad spans to the recording's own."""
-    if (last := events.onsets.max()) > WRONG_UNIT * (length := raw.times[-1]):
+    last = events.onsets.max()
+    length = raw.times[-1]
+    if last > WRONG_UNIT * length and sum(events.onsets > length) > len(events.onsets) / 2:
         with blaming_table(events.path):
-            if sum(events.onsets > length) > len(events.onsets) / 2:
-                raise ValueError(
-                    f"its onsets reach {last:g}, and the recording lasts {length:.4g} s. Give "
-                    "them in seconds from the first sample."
-                )
+            raise ValueError(
+                f"its onsets reach {last:g}, and the recording lasts {length:.4g} s. Give "
+                "them in seconds from the first sample."
+            )
     rows = zip(events.onsets, events.durations, events.names, events.values, strict=True)
     marks = [
         (raw.first_time + onset, duration, value if marks_time(value) else name)
@@ -75,7 +80,8 @@ def _apply_cuts(raw: mne.io.BaseRaw, events: EventTable, notes: list[str]) -> No
 
 
 def _apply_recording_type(raw: mne.io.BaseRaw, fields: dict, notes: list[str]) -> None:
-    kind, length = str(fields.get("RecordingType")).lower(), fields.get("EpochLength")
+    kind = str(fields.get("RecordingType")).lower()
+    length = fields.get("EpochLength")
     if kind == "epoched" and isinstance(length, int | float) and length > 0:
         exact = length * raw.info["sfreq"]
         # Some count an epoch's length from its first sample to its last.

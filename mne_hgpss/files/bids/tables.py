@@ -42,13 +42,18 @@ def read_table(table: Path, column: str) -> dict[int, Row]:
                 f"line {number} has more cells than the header. Put one tab between the columns."
             )
     return {
-        number: {
-            name: "" if cell.lower() == ABSENT else cell
-            for name, cell in zip(header, cells + [""] * len(header), strict=False)
-            if name
-        }
+        number: _row(header, cells)
         for number, cells in rows.items()
         if _columns(cells) != header  # Tables that were joined repeat it.
+    }
+
+
+def _row(header: list[str], cells: list[str]) -> Row:
+    padded = cells + [""] * len(header)
+    return {
+        name: "" if cell.lower() == ABSENT else cell
+        for name, cell in zip(header, padded, strict=False)
+        if name
     }
 
 
@@ -64,7 +69,8 @@ def _find_header(lines: list[str], column: str) -> tuple[int, str, list[str]]:
             header = _columns(_cells(line, delimiter, 0))
             # A title may hold the word, but only a header is followed by rows that split alike.
             if column in header and (delimiter != " " or not re.search("[\t;,|]", lines[-1])):
-                if twice := [name for name in header if name and header.count(name) > 1]:
+                twice = [name for name in header if name and header.count(name) > 1]
+                if twice:
                     raise ValueError(f"it has the column {twice[0]} twice. Keep one.")
                 return index, delimiter, header
     raise ValueError(f"it needs a header with the column {column}, and tabs between the columns.")

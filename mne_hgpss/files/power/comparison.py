@@ -9,8 +9,8 @@ import numpy as np
 
 from ..._notes import Note, as_notes, caution
 from ...template.names import listing
-from ..artefacts.rejection import check_likeness
-from ..cleaning import choose_channels
+from ..artefacts.rejection import average_referenced, check_likeness
+from ..cleaning import check_potentials, choose_channels
 from ..formats import main_file, read_covariance, read_forward
 from ..reading import MAX_EEG, blaming, noting, open_recording
 from ..segments import Data, Listed
@@ -20,7 +20,8 @@ from .windows import Condition, around, whole
 
 MIN_SAMPLES = 1.5  # Independent ones for each signal. With fewer, chance alone makes huge ratios.
 LOST = 1e-9  # Of the largest eigenvalue: a direction that referencing or cleaning has removed.
-OVERLAP, SAME = 0.25, 0.9  # Shares of two conditions' time in common: a warning, and a refusal.
+OVERLAP = 0.25  # Of two conditions' time: the share in common that earns a warning,
+SAME = 0.9  # and a refusal.
 OTHER_UNITS = 1e3  # No state of the brain changes the whole spectrum by this factor.
 
 
@@ -54,8 +55,8 @@ class Comparison:
 
 def load_power(path: str | os.PathLike, settings: Options) -> Comparison:
     """Measure the power that ``settings`` ask for. The recording is neither copied nor filtered."""
-    assert settings.power is not None
-    path, band = Path(path), settings.power
+    path = Path(path)
+    band = settings.power_band
     with noting() as notes:
         forward = None if settings.forward is None else read_forward(Path(settings.forward))
         given = None if settings.cov is None else read_covariance(Path(settings.cov))
@@ -89,7 +90,15 @@ def load_power(path: str | os.PathLike, settings: Options) -> Comparison:
             check_likeness(cov.data, names, forward, notes)
         reference = others[0] if others else _noise(cov, kinds, given, settings, notes)
     infos = [info, *(each.inst.info for each in conditions[1:])]
-    return Comparison(band, powers, reference, infos, forward, subjects_dir, as_notes(notes))
+    return Comparison(
+        band=band,
+        powers=powers,
+        noise_cov=reference,
+        infos=infos,
+        forward=forward,
+        subjects_dir=subjects_dir,
+        notes=as_notes(notes),
+    )
 
 
 def _other_file(path: Path, settings: Options) -> Path | None:
@@ -118,12 +127,12 @@ def _labels(path: Path, other: Path | None, settings: Options) -> list[str]:
 def _conditions(
     data: Data | Listed, event: str | None, name: str, settings: Options, notes: list[str]
 ) -> list[Condition]:
-    assert settings.power is not None
     if event is None:
         found = [whole(data, name, settings, notes)]
     else:
         found = around(data, event, name, settings, notes)
-    (low, high), info = settings.power, found[0].inst.info
+    low, high = settings.power_band
+    info = found[0].inst.info
     if high > info["sfreq"] / 2:
         raise RecordingError(
             f"--power reaches {high:g} Hz, past its Nyquist rate of {info['sfreq'] / 2:g} Hz, half "
@@ -142,10 +151,7 @@ def _conditions(
 def _also_good_in(
     inst: mne.io.BaseRaw | mne.BaseEpochs, names: list[str], path: Path, notes: list[str]
 ) -> list[str]:
-    if "csd" in inst:
-        raise RecordingError(
-            "it holds current source density, which is not supported. Give the potentials."
-        )
+    check_potentials(inst)
     lacking = [name for name in names if name not in inst.ch_names or name in inst.info["bads"]]
     if len(lacking) > len(names) / 2:
         raise RecordingError(
@@ -176,7 +182,9 @@ def _check_overlap(conditions: list[Condition], notes: list[str]) -> None:
 def _check_powers(
     powers: dict[str, BandPower], band: tuple[float, float], kinds: np.ndarray, notes: list[str]
 ) -> None:
-    width, ranks, levels = band[1] - band[0], [], []
+    width = band[1] - band[0]
+    ranks = []
+    levels = []
     for name, power in powers.items():
         ranks.append(sum(len(_strengths(power.cov, kinds, kind)) for kind in _rank_groups(kinds)))
         if 2 * width * power.seconds < MIN_SAMPLES * ranks[-1]:
@@ -217,13 +225,14 @@ def _rank_groups(kinds: np.ndarray) -> list[tuple[str, ...]]:
 def _strengths(cov: mne.Covariance, kinds: np.ndarray, among: tuple[str, ...]) -> np.ndarray:
     """Give the eigenvalues that are not lost, as shares of each kind's mean power."""
     rows = np.isin(kinds, among)
-    matrix, kinds = cov.data[rows][:, rows], kinds[rows]
+    matrix = cov.data[rows][:, rows]
+    kinds = kinds[rows]
     if not matrix.any():
         return np.empty(0)
     units = np.sqrt([matrix.diagonal()[kinds == kind].mean() or 1 for kind in kinds])
     matrix = matrix / np.outer(units, units)
     if among == ("eeg",):  # The reference is no difference in rank.
-        matrix = matrix - matrix.mean(axis=0) - matrix.mean(axis=1)[:, None] + matrix.mean()
+        matrix = average_referenced(matrix)
     values = np.linalg.eigvalsh(matrix)
     return values[values > LOST * values[-1]]
 
@@ -251,6 +260,7 @@ def white_noise(cov: mne.Covariance, kinds: np.ndarray) -> mne.Covariance:
     """Give sensor noise at the power of a covariance's median pattern."""
     variances = np.zeros(len(kinds))
     for kind in set(kinds):
-        if len(values := _strengths(cov, kinds, (kind,))):
+        values = _strengths(cov, kinds, (kind,))
+        if len(values):
             variances[kinds == kind] = np.median(values) * cov.data.diagonal()[kinds == kind].mean()
     return mne.Covariance(variances, cov.ch_names, [], cov["projs"], cov.nfree)

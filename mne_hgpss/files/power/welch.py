@@ -17,6 +17,7 @@ from .windows import Condition
 SEGMENT = 2.0  # s, which resolves half a hertz
 STEPS = 4  # Of that resolution, that a segment puts below the band and within it, if it can.
 MIN_CYCLES = 1.5  # Of the band's low edge. With fewer, drift leaks into the band.
+ROUNDING = 1e-6  # Of a sample, so that a duration of whole samples loses none.
 TAPER = 0.5  # The share of Tukey's window that slopes. Hann's would waste half of a short trial.
 
 
@@ -39,7 +40,8 @@ def segmented(
     conditions: Sequence[Condition], band: tuple[float, float], notes: list[str]
 ) -> list[Condition]:
     """Cover the spans with segments of one length, so that the band leaks alike in all."""
-    (low, high), shortest = band, min(conditions, key=lambda each: each.usual)
+    low, high = band
+    shortest = min(conditions, key=lambda each: each.usual)
     duration = min(max(SEGMENT, STEPS / low, STEPS / (high - low)), shortest.usual)
     if duration * low < MIN_CYCLES:
         raise RecordingError(
@@ -54,7 +56,7 @@ def segmented(
 
 
 def _segments(condition: Condition, duration: float) -> np.ndarray:
-    length = int(duration * condition.sfreq + 1e-6)
+    length = int(duration * condition.sfreq + ROUNDING)
     hop = length * (1 - TAPER / 2)
     starts = np.concatenate(
         [
@@ -80,13 +82,15 @@ def screened(
     if reject is not None and "eeg" not in kinds:
         raise RecordingError("--reject is for EEG, and none is in use. Leave it out.")
     limits = LIMITS if reject is None else {"eeg": reject * MICROVOLT}
-    for each in swings if reject is None else ():
-        good &= ~broken_channels(each, names, kinds, notes)
+    if reject is None:
+        for each in swings:
+            good &= ~broken_channels(each, names, kinds, notes)
     allowed = np.array([limits.get(kind, np.inf) for kind in kinds])
     excess = [(each / allowed)[:, good].max(axis=1) for each in swings]
     scale = max(1, *(OUTLIER * np.median(each) for each in excess)) if reject is None else 1
     for condition, each in zip(conditions, excess, strict=True):
-        if not (count := np.sum(each <= scale)):
+        count = np.sum(each <= scale)
+        if not count:
             raise RecordingError(
                 f"all {len(each)} segments of '{condition.name}' exceed {reject:g} µV. Raise "
                 f"--reject: {np.ceil(np.median(each) * (reject or 0)):.0f} keeps half of them."
@@ -144,13 +148,17 @@ def _read(condition: Condition, names: list[str]) -> Iterator[np.ndarray]:
 
 def band_power(condition: Condition, names: list[str], band: tuple[float, float]) -> BandPower:
     """Average the segments' spectra, and their cross-spectra summed over the band."""
-    sfreq, info = condition.sfreq, condition.inst.info
+    sfreq = condition.sfreq
+    info = condition.inst.info
     taper = signal.windows.tukey(np.diff(condition.spans[0])[0], TAPER, sym=False)
     n_fft = max(len(taper), round(SEGMENT * sfreq))
-    frequencies, step = fft.rfftfreq(n_fft, 1 / sfreq), sfreq / n_fft
+    frequencies = fft.rfftfreq(n_fft, 1 / sfreq)
+    step = sfreq / n_fft
     widths = np.diff(np.clip(frequencies[:, None] + [-step / 2, step / 2], *band))[:, 0]
-    inside, eeg = widths > 0, np.array(condition.inst.get_channel_types(names)) == "eeg"
-    matrix, spectrum = np.zeros((len(names),) * 2), np.zeros((len(names), len(frequencies)))
+    inside = widths > 0
+    eeg = np.array(condition.inst.get_channel_types(names)) == "eeg"
+    matrix = np.zeros((len(names),) * 2)
+    spectrum = np.zeros((len(names), len(frequencies)))
     for data in _read(condition, names):
         waves = fft.rfft(data * taper, n_fft)
         part = waves[:, inside] * np.sqrt(widths[inside])
@@ -161,5 +169,9 @@ def band_power(condition: Condition, names: list[str], band: tuple[float, float]
     nfree = round(condition.seconds * sfreq)
     cov = mne.Covariance(density * matrix, list(names), [], info["projs"], nfree)
     return BandPower(
-        cov, condition.seconds, frequencies, density * spectrum, density * spectrum @ widths
+        cov=cov,
+        seconds=condition.seconds,
+        frequencies=frequencies,
+        spectrum=density * spectrum,
+        totals=density * spectrum @ widths,
     )

@@ -1,7 +1,7 @@
 """Choose the stretches of a recording whose power is wanted."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -15,6 +15,9 @@ from ..stretches import stretches
 WINDOW = 1.0  # s. An induced change lasts about this long.
 CYCLES = 3  # Of the band's low edge, that a window holds unless the user sets it.
 BASELINE = "baseline"
+
+
+Period: TypeAlias = tuple[float, float | np.ndarray]  # s from the event. Each may have its own end.
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,9 @@ class Condition:
 def whole(data: Data | Listed, name: str, settings: Options, notes: list[str]) -> Condition:
     """Give all of a recording that is good, or of each epoch, from --tmin to --tmax."""
     data = data.data if isinstance(data, Listed) else data
-    inst = data.raw if isinstance(data, Segments) else _single_trials(data)
+    inst: mne.io.BaseRaw | mne.BaseEpochs = (
+        data.raw if isinstance(data, Segments) else _single_trials(data)
+    )
     first, last = inst.times[[0, -1]]
     tmin = first if settings.tmin is None else max(settings.tmin, first)
     tmax = last if settings.tmax is None else min(settings.tmax, last)
@@ -76,41 +81,26 @@ def around(
     """Give the window of an event's trials and, unless there is --versus, their baseline."""
     inst, samples = select(_single_trials(data), event, notes)
     if samples is None:
-        zeros, (earliest, end), blocks = _zeros(inst), inst.times[[0, -1]], False
+        zeros = _zeros(inst)
+        earliest, end = inst.times[[0, -1]]
+        blocks = False
     else:
-        zeros, earliest = samples - inst.first_samp, -np.inf
+        zeros = samples - inst.first_samp
         end, blocks = _natural_end(inst, event, samples, settings)
     tmin = 0.0 if settings.tmin is None else settings.tmin
     tmax = end if settings.tmax is None else settings.tmax
     if samples is None:
-        tmin, tmax = max(tmin, earliest), min(tmax, end)
+        tmin = max(tmin, earliest)
+        tmax = min(tmax, end)
     if np.max(tmax) <= tmin:
         raise RecordingError(
             f"the window {tmin:.3g} to {np.max(tmax):.3g} s is empty. Give --tmin and --tmax in "
             "seconds from the event, within its trials."
         )
-    periods = {name: (tmin, tmax)}
+    periods: dict[str, Period] = {name: (tmin, tmax)}
     if settings.versus is None:
-        length, stop = np.median(tmax) - tmin, min(np.max(tmax), 0) and tmin
-        before = earliest if samples is None else stop - length
         label = BASELINE if name != BASELINE else "before it"
-        periods[label] = before, stop
-        if settings.baseline is not None:
-            periods[label] = start, stop = settings.baseline
-            if (
-                samples is None
-                and not inst.times[0] - TINY <= start < stop <= inst.times[-1] + TINY
-            ):
-                raise RecordingError(
-                    f"--baseline must lie within its {earliest:.3g} to {inst.times[-1]:.3g} s."
-                )
-        elif tmin < 0 < np.max(tmax):
-            periods = {name: (0, tmax), label: (tmin, 0)}
-        if periods[label][0] >= periods[label][1]:
-            raise RecordingError(
-                "its epochs have no baseline before the window. Give --versus, or leave out "
-                "--event to map their power as it is."
-            )
+        periods[name], periods[label] = _with_baseline(inst, (tmin, tmax), settings.baseline)
     if samples is not None and not blocks:
         zeros = _unbroken_trials(inst, zeros, [*periods.values()], notes)
     for key, (start, stop) in periods.items():
@@ -119,7 +109,30 @@ def around(
     return [_condition(key, inst, zeros, *period) for key, period in periods.items()]
 
 
-def _single_trials(data: Data | Listed) -> Any:
+def _with_baseline(
+    inst: mne.io.BaseRaw | mne.BaseEpochs, window: Period, given: tuple[float, float] | None
+) -> tuple[Period, Period]:
+    """Give the window and its baseline, which by default is the time just before it."""
+    tmin, tmax = window
+    is_raw = isinstance(inst, mne.io.BaseRaw)
+    if given is not None:
+        first, last = inst.times[[0, -1]]
+        if not is_raw and not first - TINY <= given[0] < given[1] <= last + TINY:
+            raise RecordingError(f"--baseline must lie within its {first:.3g} to {last:.3g} s.")
+        return window, given
+    if tmin < 0 < np.max(tmax):  # The event parts the two.
+        return (0, tmax), (tmin, 0)
+    stop = tmin if np.max(tmax) < 0 else 0
+    start = stop - (np.median(tmax) - tmin) if is_raw else inst.times[0]
+    if start >= stop:
+        raise RecordingError(
+            "its epochs have no baseline before the window. Give --versus, or leave out "
+            "--event to map their power as it is."
+        )
+    return window, (start, stop)
+
+
+def _single_trials(data: Data | Listed) -> mne.io.BaseRaw | mne.BaseEpochs | Segments | Listed:
     if isinstance(data, list):
         raise RecordingError(
             "it holds averages, in which rhythms cancel. Give --power the continuous recording "
@@ -139,9 +152,8 @@ def _natural_end(
     raw: mne.io.BaseRaw, event: str, samples: np.ndarray, settings: Options
 ) -> tuple[float | np.ndarray, bool]:
     """Give the end of the window without --tmax, and say whether it is each annotation's own."""
-    assert settings.power is not None
     gap = np.median(np.diff(samples)) / raw.info["sfreq"] if len(samples) > 1 else np.inf
-    length = max(min(WINDOW, gap / 2), CYCLES / settings.power[0])  # Half is for the baseline.
+    length = max(min(WINDOW, gap / 2), CYCLES / settings.power_band[0])  # Half is for the baseline.
     durations = event_durations(raw, event, samples)
     if settings.tmax is None and np.median(durations) > length:
         return durations, True
@@ -149,9 +161,11 @@ def _natural_end(
 
 
 def _unbroken_trials(
-    raw: mne.io.BaseRaw, zeros: np.ndarray, periods: list[tuple], notes: list[str]
+    raw: mne.io.BaseRaw, zeros: np.ndarray, periods: list[Period], notes: list[str]
 ) -> np.ndarray:
-    first, last = (round(pick(np.r_[0, *periods]) * raw.info["sfreq"]) for pick in (min, max))
+    limits = np.r_[0, *periods] * raw.info["sfreq"]
+    first = round(limits.min())
+    last = round(limits.max())
     return zeros[whole_trials(raw, zeros + first, last - first, notes)]
 
 
@@ -162,7 +176,8 @@ def _condition(
     start: float,
     stop: float | np.ndarray,
 ) -> Condition:
-    first, last = (np.round(np.multiply(t, inst.info["sfreq"])).astype(int) for t in (start, stop))
+    first = round(start * inst.info["sfreq"])
+    last = np.round(stop * inst.info["sfreq"]).astype(int)
     spans = np.c_[zeros + first, zeros + last]
     if isinstance(inst, mne.io.BaseRaw):
         good = np.reshape(stretches(inst), (-1, 2))

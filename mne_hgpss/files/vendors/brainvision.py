@@ -22,7 +22,8 @@ def read_brainvision(path: Path, notes: list[str]) -> Data:
     """Read a complete recording, its segments or its average."""
     lines = re.findall(r"^(\w+)=(.*?)\s*$", path.read_text("utf-8", "replace"), re.MULTILINE)
     header = dict(lines)
-    if (kind := header.get("DataType", "TIMEDOMAIN")).upper() != "TIMEDOMAIN":
+    kind = header.get("DataType", "TIMEDOMAIN")
+    if kind.upper() != "TIMEDOMAIN":
         raise RecordingError(f"{path} holds {kind} data. Export the signal over time.")
     raw = mne.io.read_raw_brainvision(path)
     _check_complete(path, header, raw)
@@ -31,7 +32,8 @@ def read_brainvision(path: Path, notes: list[str]) -> Data:
     if not averaged and header.get("SegmentationType", "").upper() in ("", "NOTSEGMENTED"):
         return raw
     length = int(header.get("SegmentDataPoints") or 0) or raw.n_times
-    starts, marks = np.arange(0, raw.n_times - length + 1, length), raw.annotations
+    starts = np.arange(0, raw.n_times - length + 1, length)
+    marks = raw.annotations
     is_zero = np.array([text.startswith(TIME_ZERO) for text in marks.description], bool)
     zeros = set(raw.time_as_index(marks.onset[is_zero], use_rounding=True) % length)
     if averaged and len(zeros) <= 1:
@@ -69,5 +71,6 @@ def _check_markers(path: Path, data: Path, end: float) -> None:
     if markers and len(markers[-1]) < MARKER_FIELDS:
         raise cut_off(path, "it ends in the middle of a marker")
     # One stray marker is no sign of lost data. MNE warns of it, and leaves it out.
-    if (late := sum(int(marker[2]) > end for marker in markers)) > 1:
+    late = sum(int(marker[2]) > end for marker in markers)
+    if late > 1:
         raise cut_off(data, f"{late} markers lie beyond its end")

@@ -2,7 +2,6 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
 import mne
 
@@ -31,7 +30,7 @@ def native_names(path: Path) -> dict[str, str]:
     return dict(zip(_open(path).ch_names, _open(path, rename_channels=False).ch_names, strict=True))
 
 
-def _open(path: Path, **options: Any) -> mne.io.BaseRaw:
+def _open(path: Path, **options: bool) -> mne.io.BaseRaw:
     file, *others = sample_files(path)
     if others:
         raise RecordingError(

@@ -13,7 +13,8 @@ from ..stretches import mark_cuts
 from .integrity import cut_off
 
 ANT_SIZE_BYTES = {b"RIFF": 4, b"RF64": 8}  # The file's size follows its first four bytes.
-HEADER, CHANNEL_HEADER = 900, 75  # Bytes, in Neuroscan's format.
+HEADER = 900  # Bytes, in Neuroscan's format,
+CHANNEL_HEADER = 75  # and those that follow for each channel.
 COUNTS = struct.Struct("<370xH492xi18xI")  # Channels, samples, and where the event table starts.
 TABLE = struct.Struct("<Bll")  # Its type, its size, and an offset.
 EVENTS = {1: "<3xBl", 2: "<3xBl11x", 3: "<3xBl11x"}  # By that type: flags, and the position.
@@ -29,11 +30,16 @@ def read_cnt(path: Path, notes: list[str]) -> mne.io.BaseRaw:
     """Tell the two by content: ANT's library can crash on any but a whole file of its own."""
     size = path.stat().st_size
     with path.open("rb") as file:
-        if width := ANT_SIZE_BYTES.get(file.read(4)):
+        width = ANT_SIZE_BYTES.get(file.read(4))
+        if width:
             if size < 4 + width + int.from_bytes(file.read(width), "little"):
                 raise cut_off(path, "it is shorter than its header says")
             return load(mne.io.read_raw_ant(path), path)
-        width, breaks = (4, []) if size >= MAX_POSITION else _neuroscan_layout(file, path, notes)
+        if size < MAX_POSITION:
+            width, breaks = _neuroscan_layout(file, path, notes)
+        else:
+            width = 4
+            breaks = []
     options: dict = {"data_format": f"int{8 * width}"}
     if "recompute_n_samples" in inspect.signature(mne.io.read_raw_cnt).parameters:
         options["recompute_n_samples"] = size < MAX_POSITION or None  # Older MNE always does.
@@ -69,6 +75,6 @@ def _neuroscan_layout(file: BinaryIO, path: Path, notes: list[str]) -> tuple[int
         width = 2 if narrow or np.mean(abs(probe) >= CONVERTER_RANGE) > MAX_OVER_RANGE else 4
         notes.append(f"The header omits the sample size; the data show it to be {8 * width}-bit.")
     breaks = [position for flags, position in events if flags >> 4 in BREAKS]
-    return width, breaks if kind == IN_SAMPLES else [
-        (b - first) // (width * channels) for b in breaks
-    ]
+    if kind == IN_SAMPLES:
+        return width, breaks
+    return width, [(position - first) // (width * channels) for position in breaks]

@@ -32,7 +32,8 @@ def read_ctf(path: Path, notes: list[str]) -> Data:
         return [Segments(raw, starts, length, zero).average(0, nave, path.stem)]
     if zero > 0 and len(starts) > 1:
         return Segments(raw, starts, length, zero)
-    if clock := next((name for name in raw.ch_names if name.startswith(CLOCK)), None):
+    clock = next((name for name in raw.ch_names if name.startswith(CLOCK)), None)
+    if clock:
         steps = np.diff(raw.get_data(clock)[0])
         usual = np.median(steps[steps > 0]) if np.any(steps > 0) else np.inf
         mark_cuts(raw, [s for s in starts[1:] if abs(steps[s - 1]) > CLOCK_JUMP * usual])

@@ -26,13 +26,16 @@ TO_HEAD_AXES = np.array([-1, -1, 1])  # Curry's x is to the left, and its y to t
 def read_curry(path: Path, notes: list[str]) -> Data:
     """Read a recording, its accepted epochs or its averages."""
     stem = path.with_name(re.sub(r"(\.cdt)?\.\w+$", "", path.name))
-    header = next((file for end in HEADERS if (file := Path(f"{stem}{end}")).exists()), None)
+    headers = (Path(f"{stem}{ending}") for ending in HEADERS)
+    header = next((file for file in headers if file.exists()), None)
     if header is None:
         raise FileNotFoundError(f"its header ({', '.join(HEADERS)}) is missing")
-    text, data = header.read_text("latin-1"), ".dat" if header.suffix == ".dap" else ".cdt"
+    text = header.read_text("latin-1")
+    data = ".dat" if header.suffix == ".dap" else ".cdt"
     raw = load(RawCurry(Path(f"{stem}{data}")), path)
     _turn_electrodes(raw)
-    length, count = (int(_field(text, name)) for name in ("NumSamples", "NumTrials"))
+    length = int(_field(text, "NumSamples"))
+    count = int(_field(text, "NumTrials"))
     if raw.n_times < length * count:
         if raw.n_times == length and not mne.utils.check_version("mne", "1.11"):
             raise RecordingError(f"{path} holds Curry's epochs. Update MNE to 1.11 or later.")
@@ -47,7 +50,8 @@ def read_curry(path: Path, notes: list[str]) -> Data:
     zero = round(-_field(text, "TriggerOffsetUsec") * raw.info["sfreq"] / MICRO)
     starts = length * np.arange(count)
     if np.any(table[:, AVERAGED] > 1):
-        segments, names = Segments(raw, starts, length, zero), labels or names
+        segments = Segments(raw, starts, length, zero)
+        names = labels or names
         return [segments.average(k, int(n), names[k]) for k, n in enumerate(table[:, AVERAGED])]
     if len(labels) == count:
         names = ["/".join(dict.fromkeys(pair)) for pair in zip(labels, names, strict=True)]

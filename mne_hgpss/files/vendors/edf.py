@@ -12,12 +12,14 @@ from ..stretches import CUT, mark_cuts
 from .integrity import cut_off
 
 BLOCK = 256  # Bytes in the file's header, and in each signal's.
-SUBTYPE, RECORDS, SIGNALS = slice(192, 197), slice(236, 244), slice(252, 256)  # Of the first.
-LABEL, FIELD = 16, 8  # Bytes in a signal's label, and in its number of samples to a record.
+SUBTYPE = slice(192, 197)  # In the file's header: EDF+C, or EDF+D if it is discontinuous,
+RECORDS = slice(236, 244)  # the number of records,
+SIGNALS = slice(252, 256)  # and that of signals.
+LABEL = 16  # Bytes in a signal's label,
+FIELD = 8  # and in its number of samples to a record.
 SAMPLES_OFFSET = 216  # Bytes per signal that come before those numbers.
-RECORD_START = re.compile(
-    rb"[+-]\d+\.?\d*(?=\x14\x14)"
-)  # s: what a record's annotations open with.
+RECORD_START = re.compile(rb"[+-]\d+\.?\d*(?=\x14\x14)")  # s. A record's annotations open with it.
+BDF = b"\xff"  # How such a file begins. It has 24-bit samples.
 BIOSEMI_NEW_EPOCH = 0x10000  # The bit of Status that rises when saving resumes after a pause.
 GDF_NEW_SEGMENT = str(0x7FFE)
 
@@ -26,16 +28,18 @@ def read_edf(path: Path, notes: list[str]) -> mne.io.BaseRaw:
     """Read an EDF or BDF file that is complete, with a cut at each pause."""
     header, labels, sizes = _read_header(path)
     try:
-        encoding, raw = "utf8", mne.io.read_raw(path)
+        encoding = "utf8"
+        raw = mne.io.read_raw(path)
     except Exception as error:  # MNE raises a bare Exception here.
         if "latin1" not in str(error):
             raise
-        encoding, raw = "latin1", mne.io.read_raw(path, encoding="latin1")  # Older annotations.
+        encoding = "latin1"  # Older annotations.
+        raw = mne.io.read_raw(path, encoding=encoding)
     load(raw, path)
     if header[SUBTYPE].endswith(b"+D"):
         marks = mne.read_annotations(path, encoding=encoding)
         _close_gaps(raw, marks, _record_starts(path, labels, sizes))
-    if header.startswith(b"\xff") and "stim" in raw:
+    if header.startswith(BDF) and "stim" in raw:
         status = raw.get_data("stim")[-1].astype(np.int64) & BIOSEMI_NEW_EPOCH
         mark_cuts(raw, np.flatnonzero(np.diff(status) > 0) + 1)
     return raw
@@ -59,9 +63,10 @@ def _read_header(path: Path) -> tuple[bytes, list[bytes], list[int]]:
             raise cut_off(path, "it ends before the data begin")
         labels = [file.read(LABEL).strip() for _ in range(count)]
         file.seek(BLOCK + SAMPLES_OFFSET * count)
-        width = 3 if header.startswith(b"\xff") else 2  # BDF has 24-bit samples.
+        width = 3 if header.startswith(BDF) else 2
         sizes = [width * _number(file.read(FIELD)) for _ in range(count)]
-    held, promised = data_bytes // sum(sizes), _number(header[RECORDS])
+    held = data_bytes // sum(sizes)
+    promised = _number(header[RECORDS])
     if held < promised:  # A recording that was never closed promises -1.
         raise cut_off(path, f"it holds {held} of its {promised} records")
     return header, labels, sizes
@@ -79,7 +84,8 @@ def _record_starts(path: Path, labels: list[bytes], sizes: list[int]) -> np.ndar
     with path.open("rb") as file:
         for record in range(first, path.stat().st_size - sum(sizes) + 1, sum(sizes)):
             file.seek(record + sum(sizes[:index]))
-            if not (found := RECORD_START.match(file.read(sizes[index]))):
+            found = RECORD_START.match(file.read(sizes[index]))
+            if not found:
                 raise RecordingError(
                     f"{path} is marked as discontinuous, but its record {len(starts) + 1} does "
                     "not say when it starts. Export it again, as continuous EDF+."
@@ -90,7 +96,8 @@ def _record_starts(path: Path, labels: list[bytes], sizes: list[int]) -> np.ndar
 
 def _close_gaps(raw: mne.io.BaseRaw, marks: mne.Annotations, starts: np.ndarray) -> None:
     """Move the annotations from the clock's time to the data's: MNE joins the records up."""
-    sfreq, samples = raw.info["sfreq"], raw.n_times / len(starts)
+    sfreq = raw.info["sfreq"]
+    samples = raw.n_times / len(starts)
     pauses = np.flatnonzero(abs(np.diff(starts) * sfreq - samples) > 0.5) + 1
     if not len(pauses) or starts[-1] * sfreq < raw.n_times - samples + 0.5:  # No gap is left.
         return
@@ -100,7 +107,8 @@ def _close_gaps(raw: mne.io.BaseRaw, marks: mne.Annotations, starts: np.ndarray)
         within = times - starts[record]
         return record * samples / sfreq + np.minimum(within, samples / sfreq), within * sfreq
 
-    (onsets, within), ends = in_data(marks.onset), in_data(marks.onset + marks.duration)[0]
+    onsets, within = in_data(marks.onset)
+    ends, _ = in_data(marks.onset + marks.duration)
     kept = (within < samples) | (ends > onsets)  # The others fell in a pause.
     durations = (ends - onsets).clip(0)
     raw.set_annotations(mne.Annotations(onsets[kept], durations[kept], marks.description[kept]))

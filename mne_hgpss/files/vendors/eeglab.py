@@ -2,14 +2,14 @@
 
 import warnings
 from pathlib import Path
-from typing import Any
 
 import mne
 import numpy as np
 from pymatreader import read_mat
 
+from ...template.montage_files import metres_per_unit
 from ...template.names import fiducial_names
-from ..segments import Data, Segments, name_epochs
+from ..segments import Data, Instance, Segments, name_epochs
 from ..size import check_size, load
 from ..stretches import marks_time
 
@@ -46,20 +46,22 @@ def _is_one_epoch(raw: mne.io.BaseRaw, zero: int) -> bool:
 
 
 def _read_epochs(path: Path, fields: dict, notes: list[str]) -> mne.BaseEpochs:
-    trials, epoch = int(fields["trials"]), fields.get("epoch")
+    trials = int(fields["trials"])
+    epoch = fields.get("epoch")
     if not isinstance(epoch, dict) or len(epoch.get("eventtype", ())) != trials:
         return mne.read_epochs_eeglab(path)
     latencies = epoch.get("eventlatency", [0] * trials)
     sample_ms = 1e3 / fields["srate"]
     names = [_locking(*pair, sample_ms) for pair in zip(epoch["eventtype"], latencies, strict=True)]
     epochs = mne.read_epochs_eeglab(path, *name_epochs(names))
-    if broken := [index for index, name in enumerate(names) if name == BROKEN]:
+    broken = [index for index, name in enumerate(names) if name == BROKEN]
+    if broken:
         notes.append(f"{len(broken)} of {trials} epochs have a boundary in them, and were dropped.")
         del epochs.drop(broken).event_id[BROKEN]
     return epochs
 
 
-def _locking(types: Any, latencies: Any, sample_ms: float) -> str:
+def _locking(types: object, latencies: object, sample_ms: float) -> str:
     """Name an epoch by its events at time zero. MNE names it by all that it holds."""
     names = [each if isinstance(each, str) else f"{each:.15g}" for each in as_list(types)]
     if any(name in ("boundary", "-99") for name in names):
@@ -70,12 +72,12 @@ def _locking(types: Any, latencies: Any, sample_ms: float) -> str:
     return "/".join(dict.fromkeys(name for name in names if not marks_time(name))) or "unnamed"
 
 
-def as_list(value: Any) -> list:
+def as_list(value: object) -> list:
     """Give MATLAB's one value or several as a list."""
     return np.ravel(np.array(value, object)).tolist()
 
 
-def _sites(table: Any, column: str) -> dict[str, np.ndarray]:
+def _sites(table: object, column: str) -> dict[str, np.ndarray]:
     """Give the positions in a structure like ``chanlocs``, by the text in one of its columns."""
     if not isinstance(table, dict) or not {column, *"XYZ"} <= set(table):
         return {}
@@ -88,7 +90,7 @@ def _sites(table: Any, column: str) -> dict[str, np.ndarray]:
     }
 
 
-def with_chanlocs(inst: Any, fields: dict, *, always: bool = False) -> Any:
+def with_chanlocs(inst: Instance, fields: dict, *, always: bool = False) -> Instance:
     """Put electrodes and fiducials on the same axes. MNE turns and scales only the first.
 
     Its positions stand where they are right, unless these are ``always`` wanted.
@@ -101,13 +103,13 @@ def with_chanlocs(inst: Any, fields: dict, *, always: bool = False) -> Any:
         for table in ("nodatchans", "removedchans")
         for column in ("labels", "description")
     ]
-    landmarks = next((found for t in tables if (found := [t[n] for n in fiducial_names(t)])), [])
+    listed = ([table[name] for name in fiducial_names(table)] for table in tables)
+    landmarks = next(filter(None, listed), [])
     turns = NOSE_TURNS.get(str(chaninfo.get("nosedir")).upper(), 1)
     if not electrodes or (not landmarks and turns == 1 and not always):
         return inst
     turn = mne.transforms.rotation3d(z=turns * np.pi / 2)
-    reach = np.nanmedian(np.linalg.norm(list(electrodes.values()), axis=1)) or 1
-    turn *= 0.1 / 10 ** np.round(np.log10(reach))  # To metres, from whichever unit.
+    turn *= metres_per_unit(list(electrodes.values()))
     eeg = [inst.ch_names[index] for index in mne.pick_types(inst.info, eeg=True, exclude=())]
     placed = {name: turn @ electrodes[name] for name in eeg if name in electrodes}
     montage = mne.channels.make_dig_montage(

@@ -52,7 +52,8 @@ def read_mff(path: Path, notes: list[str]) -> Data:
     starts, stops, zeros = (
         samples([each[key] for _, each in good]) for key in ("beginTime", "endTime", "evtBegin")
     )
-    before, after = int(np.min(zeros - starts)), int(np.min(stops - zeros))
+    before = int(np.min(zeros - starts))
+    after = int(np.min(stops - zeros))
     return Segments(raw, zeros - before, before + after, before, [name for name, _ in good])
 
 

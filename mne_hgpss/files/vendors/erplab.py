@@ -6,10 +6,9 @@ import mne
 import numpy as np
 from pymatreader import read_mat
 
+from ..artefacts.rejection import MICROVOLT
 from ..settings import RecordingError
 from .eeglab import as_list, with_chanlocs
-
-MICROVOLT = 1e-6
 
 
 def read_erplab(path: Path, notes: list[str]) -> list[mne.Evoked]:

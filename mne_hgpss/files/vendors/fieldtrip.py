@@ -10,8 +10,9 @@ import mne
 import numpy as np
 from pymatreader import read_mat
 
-from ...template.montage_files import NOSE_ALONG_X, nose_along_y
+from ...template.montage_files import NOSE_ALONG_X, metres_per_unit, nose_along_y
 from ...template.names import fiducial_names
+from ..artefacts.rejection import MICROVOLT
 from ..segments import Data, name_epochs
 from ..settings import RecordingError
 from ..size import VALUE_BYTES, check_size
@@ -22,7 +23,6 @@ TYPES = {  # MNE counts axial gradiometers as magnetometers. Whatever else is na
     **{"unknown": "eeg", "trigger": "stim", "digital trigger": "stim"},
     **{"megmag": "mag", "meggrad": "mag", "megaxial": "mag", "megplanar": "grad"},
 }
-MICROVOLT = 1e-6  # V
 MAX_VOLTS = 0.05  # The usual channel's standard deviation. In µV it is larger, and in V far less.
 MIN_CONTINUOUS = 30.0  # s. A lone trial that starts before zero and is shorter is an epoch.
 LAYOUTS = ("chan_time", "rpt_chan_time", "{rpt}_chan_time")
@@ -32,12 +32,7 @@ def read_fieldtrip(path: Path, notes: list[str]) -> Data:
     """Read the file's averages, or its one structure of trials or continuous data."""
     check_size(path.stat().st_size // VALUE_BYTES, path)
     variables = read_mat(path, ignore_fields=["previous"])
-    found = {
-        name: value
-        for name, value in variables.items()
-        if isinstance(value, dict) and {"label", "time"} <= set(value)
-        if {"avg", "trial"} & set(value) and value.get("dimord", LAYOUTS[0]) in LAYOUTS
-    }
+    found = {name: value for name, value in variables.items() if _is_over_time(value)}
     if not found:
         raise RecordingError(
             f"{path} holds no FieldTrip structure of channels over time. Save the result of "
@@ -50,8 +45,17 @@ def read_fieldtrip(path: Path, notes: list[str]) -> Data:
     return _trials(next(iter(found.values())), notes)
 
 
+def _is_over_time(value: object) -> bool:
+    """Tell whether a variable is a structure of channels over time."""
+    if not isinstance(value, dict) or not {"label", "time"} <= set(value):
+        return False
+    has_data = "avg" in value or "trial" in value
+    return has_data and value.get("dimord", LAYOUTS[0]) in LAYOUTS
+
+
 def _average(fields: dict, name: str, notes: list[str]) -> mne.Evoked:
-    times, data = np.asarray(fields["time"], float), np.asarray(fields["avg"], float)
+    times = np.asarray(fields["time"], float)
+    data = np.asarray(fields["avg"], float)
     info, scales = _channels(fields, times, data, notes)
     nave = max(round(np.max(fields.get("dof", 1))), 1)
     return mne.EvokedArray(scales * data, info, times[0], name, nave)
@@ -65,8 +69,10 @@ def _trials(fields: dict, notes: list[str]) -> Data:
     sfreq = info["sfreq"]
     firsts = np.array([round(each[0] * sfreq) for each in times])
     lengths = np.array([len(each) for each in times])
-    low, high = firsts.max(), np.min(firsts + lengths)
-    if len(trials) == 1 and (low >= 0 or lengths[0] > MIN_CONTINUOUS * sfreq) or low >= high:
+    low = firsts.max()
+    high = np.min(firsts + lengths)
+    is_one_stretch = len(trials) == 1 and (low >= 0 or lengths[0] > MIN_CONTINUOUS * sfreq)
+    if is_one_stretch or low >= high:
         raw = mne.io.RawArray(scales * np.hstack(trials), info)
         _add_events(raw, fields, lengths)
         mark_cuts(raw, np.cumsum(lengths))
@@ -88,15 +94,22 @@ def _add_events(raw: mne.io.BaseRaw, fields: dict, lengths: np.ndarray) -> None:
     events = _part(_part(fields, "cfg"), "event")
     if not {"sample", "type", "value"} <= set(events) or "sampleinfo" not in fields:
         return
-    spans, starts = np.reshape(fields["sampleinfo"], (-1, 2)), np.cumsum(lengths) - lengths
+    spans = np.reshape(fields["sampleinfo"], (-1, 2))
+    starts = np.cumsum(lengths) - lengths
     columns = [events[key] for key in ("sample", "type", "value")]
     rows = zip(*columns, strict=True) if isinstance(columns[1], list) else [columns]
     for sample, kind, value in rows:
-        label = value if isinstance(value, str) else f"{value:.15g}" if np.size(value) == 1 else ""
+        label = _label(value)
         for (first, last), start, length in zip(spans, starts, lengths, strict=True):
             if first <= sample <= last and last - first + 1 == length:  # Else it was resampled.
                 onset = (start + sample - first) / raw.info["sfreq"]
                 raw.annotations.append(onset, 0, f"{kind}/{label}".rstrip("/"))
+
+
+def _label(value: str | float | np.ndarray) -> str:
+    if isinstance(value, str):
+        return value
+    return f"{value:.15g}" if np.size(value) == 1 else ""
 
 
 def _part(fields: dict, name: str) -> dict:
@@ -104,40 +117,46 @@ def _part(fields: dict, name: str) -> dict:
 
 
 def _by_label(table: dict, column: str) -> dict[str, Any]:
-    if not isinstance(table.get("label"), list) or len(table.get(column, ())) != len(
-        table["label"]
-    ):
+    labels = table.get("label")
+    if not isinstance(labels, list) or len(table.get(column, ())) != len(labels):
         return {}
-    return dict(zip(table["label"], table[column], strict=True))
+    return dict(zip(labels, table[column], strict=True))
 
 
 def _channels(
     fields: dict, times: np.ndarray, data: np.ndarray, notes: list[str]
 ) -> tuple[mne.Info, np.ndarray]:
     """Give the channels, and each one's factor (channels, 1) to MNE's unit."""
-    names, grad = list(fields["label"]), _part(fields, "grad")
+    names = list(fields["label"])
+    grad = _part(fields, "grad")
     stated = _by_label(_part(fields, "hdr"), "chantype") | _by_label(grad, "chantype")
     if not stated and set(names) & set(grad.get("label", ())):
         raise ValueError("its MEG channels have no chantype; pass it through ft_datatype_sens")
     types = np.array([TYPES.get(stated.get(name, "unknown"), "misc") for name in names])
     sfreq = round((len(times) - 1) / (times[-1] - times[0]), 6)
-    info, scales = mne.create_info(names, sfreq, types.tolist()), np.ones((len(names), 1))
+    info = mne.create_info(names, sfreq, types.tolist())
+    scales = np.ones((len(names), 1))
     if "eeg" in types and np.median(np.nanstd(data[types == "eeg"], axis=1)) > MAX_VOLTS:
         scales[types == "eeg"] = MICROVOLT
         notes.append("Judging by its amplitude, the EEG was taken to be in µV.")
-    elec = _part(fields, "elec")
-    points = _by_label(elec, "chanpos") or _by_label(elec, "elecpos") or _by_label(elec, "pnt")
-    points |= _by_label(_part(elec, "fid"), "pos") or _by_label(_part(elec, "fid"), "pnt")
-    if points and "eeg" in types:
-        size = np.nanmedian(np.linalg.norm(list(points.values()), axis=1)) or 1
-        points = {name: 0.1 * xyz / 10 ** np.round(np.log10(size)) for name, xyz in points.items()}
-        if str(elec.get("coordsys")).lower() in (*NOSE_ALONG_X, "4d", "bti", "yokogawa", "als"):
-            points = {name: nose_along_y(xyz) for name, xyz in points.items()}
-        landmarks = [points[name] for name in fiducial_names(points)]
-        cap = {
-            n: points[n] for n, t in zip(names, types, strict=True) if t == "eeg" and n in points
-        }
-        frame = "unknown" if landmarks else "head"
-        montage = mne.channels.make_dig_montage(cap, *landmarks, coord_frame=frame)
-        info.set_montage(montage, on_missing="ignore")
+    _place_electrodes(info, _part(fields, "elec"))
     return info, scales
+
+
+def _place_electrodes(info: mne.Info, elec: dict) -> None:
+    """Give the EEG its positions in place, if the structure has any."""
+    fiducials = _part(elec, "fid")
+    points = _by_label(elec, "chanpos") or _by_label(elec, "elecpos") or _by_label(elec, "pnt")
+    points |= _by_label(fiducials, "pos") or _by_label(fiducials, "pnt")
+    eeg = [info.ch_names[index] for index in mne.pick_types(info, eeg=True)]
+    if not points or not eeg:
+        return
+    scale = metres_per_unit(list(points.values()))
+    points = {name: scale * xyz for name, xyz in points.items()}
+    if str(elec.get("coordsys")).lower() in (*NOSE_ALONG_X, "4d", "bti", "yokogawa", "als"):
+        points = {name: nose_along_y(xyz) for name, xyz in points.items()}
+    landmarks = [points[name] for name in fiducial_names(points)]
+    cap = {name: points[name] for name in eeg if name in points}
+    frame = "unknown" if landmarks else "head"
+    montage = mne.channels.make_dig_montage(cap, *landmarks, coord_frame=frame)
+    info.set_montage(montage, on_missing="ignore")

@@ -3,9 +3,9 @@
 import gzip
 import shutil
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import mne
 from mne.io.constants import FIFF
@@ -14,6 +14,8 @@ from ..._temporary import temporary_folder
 from ..settings import RecordingError
 from ..size import load
 from .integrity import cut_off
+
+Content = TypeVar("Content")
 
 GZIP_MAGIC = b"\x1f\x8b"
 FIF_TAG = struct.Struct(">iiii")  # Kind, type, size, and where the next tag is.
@@ -51,7 +53,8 @@ def fif_blocks(path: Path) -> set[int]:
             position = 0
             while position >= 0:
                 file.seek(position)
-                if not (header := file.read(FIF_TAG.size)) and blocks and not depth:
+                header = file.read(FIF_TAG.size)
+                if not header and blocks and not depth:
                     break  # Some writers leave out the closing tag.
                 kind, _, size, following = FIF_TAG.unpack(header)
                 if kind == FIFF.FIFF_BLOCK_START:
@@ -65,7 +68,9 @@ def fif_blocks(path: Path) -> set[int]:
     return blocks
 
 
-def read_fif(path: Path, blocks: set[int], readers: dict[int, Callable], wanted: str) -> Any:
+def read_fif(
+    path: Path, blocks: set[int], readers: Mapping[int, Callable[[Path], Content]], wanted: str
+) -> Content:
     """Read with the first of the ``readers`` whose kind of block the file has."""
     reader = next((reader for block, reader in readers.items() if block in blocks), None)
     if reader is None:

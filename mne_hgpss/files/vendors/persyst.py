@@ -10,7 +10,8 @@ from ..size import load
 from ..stretches import mark_cuts
 
 CLOCK = re.compile(r"^\[SampleTimes\]([^[]*)", re.IGNORECASE | re.MULTILINE)
-CLOCK_SLACK, CLOCK_DRIFT = 0.05, 1e-4  # s, and s per s: how far it and the amplifier's disagree.
+CLOCK_SLACK = 0.05  # s by which it and the amplifier's may disagree,
+CLOCK_DRIFT = 1e-4  # and more for each second.
 DAY = 86_400  # s. The clock counts from midnight.
 
 
