@@ -2,105 +2,35 @@
 
 import hashlib
 import os
-from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import mne
 import nibabel
 import numpy as np
 from mne.io.constants import FIFF
-from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from ..solver.sharing import RADIUS_SDS
 from ..template.mni import to_mni152
 from ..template.subject import N_VERTICES, SUBJECT, UNKNOWN, template_subjects_dir
 from .atlases import Atlas, SurfaceAtlas, VolumeAtlas, read_atlas
+from .atlases.surface import HEMIS
+from .hemisphere import Hemisphere
+from .hemisphere import area_vectors as area_vectors
+from .kinds import Estimate
+from .units import MILLI
 
 Folder: TypeAlias = str | os.PathLike | None
 
-HEMIS = ("lh", "rh")
-MAX_REACH = 0.008  # m. Further than this from any source, cortex is outside the source space.
 MAX_SPACING = 0.02  # m. Scattered dipoles further apart than this do not form a grid.
 CORTEX_REACH = 0.005  # m from the white surface: the cortex's thickness and half a mesh's step.
 NESTED_MESHES = (642, 2562, N_VERTICES, 40962, 163842)  # fsaverage's. Each begins with the last.
 DEFAULT_ATLAS = "aparc"  # FreeSurfer's name for the Desikan-Killiany atlas
 MIN_INSIDE = 0.5  # Of a volume atlas's voxels, the share that must lie in or around the brain,
 AROUND = 0.03  # which is within so many m of a source.
-
-
-@dataclass(frozen=True)
-class Hemisphere:
-    """A surface source space on its full mesh."""
-
-    name: str
-    rows: slice  # Of the estimate.
-    vertices: np.ndarray  # (sources,)
-    points: np.ndarray  # (vertices, 3): m, in the MRI frame
-    triangles: np.ndarray
-    folder: Path | None  # The subject's surfaces.
-
-    @cached_property
-    def edges(self) -> sparse.csr_array:
-        """The mesh's edges, by their lengths."""
-        ends = self.triangles.ravel(), self.triangles[:, [1, 2, 0]].ravel()
-        lengths = np.linalg.norm(self.points[ends[0]] - self.points[ends[1]], axis=1)
-        indices = tuple(end.astype(np.int32) for end in ends)
-        return sparse.csr_array((lengths, indices), shape=(len(self.points),) * 2)
-
-    @cached_property
-    def owners(self) -> np.ndarray:
-        """The row of the source that each vertex of the mesh belongs to, or -1."""
-        if not len(self.vertices):
-            return np.full(len(self.points), -1)
-        nearest = self.nearest(self.vertices, MAX_REACH)
-        return np.where(nearest < 0, -1, self.rows.start + np.searchsorted(self.vertices, nearest))
-
-    def nearest(self, among: np.ndarray, reach: float = np.inf) -> np.ndarray:
-        """Give each vertex the nearest of these along the mesh; negative if none is in reach."""
-        return dijkstra(self.edges, False, among, True, limit=reach, min_only=True)[2]
-
-    @cached_property
-    def on_subject(self) -> "Hemisphere":
-        """The same sources on the subject's mesh, which for fsaverage may be a finer one."""
-        if self.folder is None or not (white := self.folder / f"{self.name}.white").exists():
-            return self
-        points, triangles = mne.read_surface(white, verbose=False)
-        if len(points) <= len(self.points):
-            return self
-        return replace(self, points=points / 1e3, triangles=triangles)
-
-    @cached_property
-    def display(self) -> tuple[np.ndarray, np.ndarray]:
-        """The inflated points and where the sulci are, or else the folded points and no sulci."""
-        if self.folder is None:
-            return self.points, np.zeros(len(self.points))
-        points = mne.read_surface(self.folder / f"{self.name}.inflated")[0] / 1e3
-        curvature = nibabel.freesurfer.read_morph_data(self.folder / f"{self.name}.curv")
-        return points[: len(self.points)], (curvature[: len(self.points)] > 0) * 1.0
-
-    def filled(self, rows: np.ndarray) -> np.ndarray:
-        """Give the vertices of the mesh that belong to these sources."""
-        return np.flatnonzero(np.isin(self.owners, rows))
-
-    def area(self, rows: np.ndarray) -> float:
-        """Give the area that these sources stand for, in m²."""
-        return float(
-            np.linalg.norm(area_vectors(self.points, self.triangles), axis=1)[
-                self.filled(rows)
-            ].sum()
-        )
-
-
-def area_vectors(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
-    """Give each vertex's outward normal, with its share of the mesh's area as the length."""
-    first, second, third = points[triangles.T]
-    vectors = np.zeros(points.shape)
-    np.add.at(vectors, triangles, np.cross(second - first, third - first)[:, None] / 6)
-    return vectors
+WHOLE_BRAIN = 0.1  # m along each axis. Sources that span less may well lie beside most of an atlas.
 
 
 class Anatomy:
@@ -121,19 +51,7 @@ class Anatomy:
         self.positions = mne.transforms.apply_trans(
             to_mri, np.vstack([space["rr"][space["vertno"]] for space in self.src])
         )
-        starts, curvature = np.cumsum([0, *counts]), self.file("surf/rh.curv")
-        self.hemispheres = [
-            Hemisphere(
-                name,
-                slice(starts[k], starts[k + 1]),
-                space["vertno"],
-                mne.transforms.apply_trans(to_mri, space["rr"]),
-                space["tris"],
-                curvature.parent if curvature and self.file("surf/rh.inflated") else None,
-            )
-            for k, (name, space) in enumerate(zip(HEMIS, self.src, strict=False))
-            if space["type"] == "surf"
-        ]
+        self.hemispheres = self._hemispheres(to_mri)
         self.in_volume = self.space >= len(self.hemispheres)
         self.atlas = self._read(atlas)  # None is the default one.
         if self.atlas is not None and not self.members:
@@ -141,6 +59,24 @@ class Anatomy:
                 f"The atlas {self.atlas.title!r} holds none of the forward's sources. Give one "
                 "that covers the cortex; a volume must be in MNI space."
             )
+
+    def _hemispheres(self, to_mri: np.ndarray) -> list[Hemisphere]:
+        """Give the surface source spaces, which come before any volumes."""
+        can_inflate = self.file("surf/rh.curv") and self.file("surf/rh.inflated")
+        folder = self.file("surf") if can_inflate else None
+        starts = np.cumsum([0, *(len(space["vertno"]) for space in self.src)])
+        return [
+            Hemisphere(
+                name=name,
+                rows=slice(starts[k], starts[k + 1]),
+                vertices=space["vertno"],
+                points=mne.transforms.apply_trans(to_mri, space["rr"]),
+                triangles=space["tris"],
+                folder=folder,
+            )
+            for k, (name, space) in enumerate(zip(HEMIS, self.src, strict=False))
+            if space["type"] == "surf"
+        ]
 
     def _read(self, atlas: Atlas | None) -> SurfaceAtlas | VolumeAtlas | None:
         is_default = isinstance(atlas, str) and atlas == DEFAULT_ATLAS
@@ -188,7 +124,8 @@ class Anatomy:
         if self.in_volume.any():
             names[self.in_volume] = self._regions_near(self.positions[self.in_volume])
         for k, space in enumerate(self.src):
-            if structure := space.get("seg_name"):
+            structure = space.get("seg_name")
+            if structure:
                 # The hippocampus is not the gyrus beside it; only the cerebrum is subdivided.
                 named = names.astype(bool) & ("Cerebral" in structure)
                 names[(self.space == k) & ~named] = structure
@@ -208,7 +145,8 @@ class Anatomy:
     def _volume_regions(self, atlas: VolumeAtlas) -> np.ndarray:
         positions = self.mni152("An atlas in MNI space")
         distances = KDTree(positions).query(atlas.positions, distance_upper_bound=AROUND)[0]
-        if np.isfinite(distances).mean() < MIN_INSIDE and np.ptp(positions, axis=0).min() > 0.1:
+        is_whole_brain = np.ptp(positions, axis=0).min() > WHOLE_BRAIN
+        if is_whole_brain and np.isfinite(distances).mean() < MIN_INSIDE:
             raise ValueError(
                 f"Most of the atlas {atlas.title!r} lies outside the brain, so it misses the "
                 "cortex. Give a volume in MNI space, with its affine in mm."
@@ -258,7 +196,7 @@ class Anatomy:
     def _white(self, hemi: str) -> np.ndarray:
         """Read the white surface's points, in metres; there are none without that file."""
         path = self._atlas_file(f"surf/{hemi}.white")
-        return mne.read_surface(path, verbose=False)[0] / 1e3 if path else np.empty((0, 3))
+        return mne.read_surface(path, verbose=False)[0] / MILLI if path else np.empty((0, 3))
 
     def mni152(self, purpose: str) -> np.ndarray:
         """Give the sources' positions in MNI152, which ``purpose`` needs."""
@@ -273,10 +211,9 @@ class Anatomy:
     @cached_property
     def wall(self) -> np.ndarray:
         """Which sources the atlas puts on the medial wall, which is no cortex."""
-        names = [self._cortical_regions(hemi) for hemi in self.hemispheres]
         wall = np.zeros(len(self.positions), bool)
-        for hemi, own in zip(self.hemispheres, names, strict=True):
-            wall[hemi.rows] = own == f"{UNKNOWN}-{hemi.name}"
+        for hemi in self.hemispheres:
+            wall[hemi.rows] = self._cortical_regions(hemi) == f"{UNKNOWN}-{hemi.name}"
         return wall
 
     def distances(self, row: int) -> np.ndarray:
@@ -291,7 +228,8 @@ class Anatomy:
         weights = np.exp(-0.5 * (RADIUS_SDS * distances / radius) ** 2) * (distances <= radius)
         names = set(self.regions[weights > 0]) - {None}
         shares = {name: weights[self.regions == name].sum() / weights.sum() for name in names}
-        return {name: float(shares[name]) for name in sorted(names, key=lambda n: (-shares[n], n))}
+        likeliest_first = sorted(names, key=lambda name: (-shares[name], name))
+        return {name: float(shares[name]) for name in likeliest_first}
 
     def _atlas_file(self, name: str) -> Path | None:
         """Give a file of the subject if it has an atlas; for fsaverage, else the template's."""
@@ -301,7 +239,8 @@ class Anatomy:
 
     def _atlas(self, hemi: str) -> np.ndarray:
         """Read the name of each vertex's region; empty without an atlas."""
-        if (path := self._atlas_file(f"label/{hemi}.aparc.annot")) is None:
+        path = self._atlas_file(f"label/{hemi}.aparc.annot")
+        if path is None:
             return np.empty(0, object)
         numbers, _, names = nibabel.freesurfer.read_annot(path)
         names = [*map(bytes.decode, names), UNKNOWN]  # A vertex without a label has the number -1.
@@ -316,7 +255,8 @@ class Anatomy:
         return atlas[hemi.vertices]
 
     def _regions_near(self, positions: np.ndarray) -> np.ndarray:
-        names, best = np.full(len(positions), None, object), np.full(len(positions), CORTEX_REACH)
+        names = np.full(len(positions), None, object)
+        best = np.full(len(positions), CORTEX_REACH)
         for hemi in HEMIS:
             atlas = self._atlas(hemi)
             points = self._white(hemi)
@@ -324,7 +264,8 @@ class Anatomy:
                 continue
             distance, nearest = KDTree(points[: len(atlas)]).query(positions)
             found = np.where(atlas[nearest] == f"{UNKNOWN}-{hemi}", None, atlas[nearest])
-            names, best = np.where(distance < best, found, names), np.minimum(distance, best)
+            names = np.where(distance < best, found, names)
+            best = np.minimum(distance, best)
         return names
 
     @cached_property
@@ -342,14 +283,15 @@ class Anatomy:
         to_mni = mne.read_talxfm(self.subject, self.subjects_dir, verbose=False)
         return "MNI", mne.transforms.apply_trans(to_mni, self.positions)
 
-    def magnitude(self, stc: Any) -> np.ndarray:
+    def magnitude(self, stc: Estimate) -> np.ndarray:
         """Give an estimate's size, shaped (sources, times), with zero where it has no vertex."""
-        rows, data = self.rows(stc), stc.data
+        rows = self.rows(stc)
+        data = stc.data
         size = np.zeros((len(self.positions), len(stc.times)), np.float32)
         size[rows] = np.linalg.norm(data, axis=1) if data.ndim == 3 else abs(data)
         return size
 
-    def rows(self, stc: Any) -> np.ndarray:
+    def rows(self, stc: Estimate) -> np.ndarray:
         """Give the source that each row of an estimate stands for."""
         if not hasattr(stc, "vertices"):
             raise TypeError(f"stc must be one source estimate, got {type(stc).__name__}.")
@@ -386,12 +328,17 @@ def _subjects_dir(src: mne.SourceSpaces, subject: str | None, given: Folder) -> 
         return size >= src[0]["np"] and _share_numbers(subject, size, src[0]["np"])
 
     if given is not None:
-        if not fits(folder := Path(given).expanduser()):
+        folder = Path(given).expanduser()
+        if not fits(folder):
             raise ValueError(
                 f"{given} does not hold the forward's subject, {subject!r}, with the forward's "
                 "mesh. Give that subject's FreeSurfer subjects directory, or none."
             )
         return folder
-    if (configured := mne.get_config("SUBJECTS_DIR")) and fits(Path(configured)):
+    configured = mne.get_config("SUBJECTS_DIR")
+    if configured and fits(Path(configured)):
         return Path(configured)
-    return template if subject == SUBJECT and fits(template := template_subjects_dir()) else None
+    if subject != SUBJECT:
+        return None
+    template = template_subjects_dir()
+    return template if fits(template) else None

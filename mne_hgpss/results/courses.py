@@ -3,11 +3,12 @@
 import csv
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from ..sources.signs import Signs, conventions
+from .kinds import Estimate
 from .scene import Scene
 from .table import as_text
 from .units import MILLI, MOMENT, NANO, POWER
@@ -25,22 +26,24 @@ def region_rows(scene: Scene) -> dict[str, np.ndarray]:
     return scene.anatomy.members
 
 
-def region_courses(scene: Scene, stcs: Sequence[Any]) -> list[Courses]:
+def region_courses(scene: Scene, stcs: Sequence[Estimate]) -> list[Courses]:
     """Sum each region's currents in scalar estimates that have all of the scene's sources.
 
     They are flipped so that no source cancels, and alike in all of the estimates, so the courses
     of a difference are the difference of the courses.
     """
-    if not (regions := region_rows(scene)):
+    regions = region_rows(scene)
+    if not regions:
         return [{} for _ in stcs]
-    rows, counts = np.concatenate([*regions.values()]), np.array([*map(len, regions.values())])
-    normals, cortex = scene.normals, (s for s in scene.anatomy.src if s["type"] == "surf")
+    rows = np.concatenate([*regions.values()])
+    counts = np.array([*map(len, regions.values())])
+    normals = scene.normals
+    cortex = (s for s in scene.anatomy.src if s["type"] == "surf")
     convention = conventions(regions.values(), normals, cortex)
     convention[~normals[rows].any(axis=1)] = 1  # Magnitudes stay positive.
     signs = Signs(convention, counts).follow(np.hstack([stc.data[rows] for stc in stcs]))
-    sums = (
-        np.add.reduceat(signs[:, None] * s.data[rows], np.cumsum(counts) - counts) for s in stcs
-    )
+    starts = np.cumsum(counts) - counts
+    sums = [np.add.reduceat(signs[:, None] * stc.data[rows], starts) for stc in stcs]
     return [dict(zip(regions, each, strict=True)) for each in sums]
 
 
@@ -58,15 +61,17 @@ def write_powers(
     decibels: Mapping[str, float],
 ) -> None:
     """Write a row for each name and region, in a file that must not exist."""
+    hertz = f"{band[0]:g} to {band[1]:g}"
     with open(fname, "x", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         writer.writerow([*HEADER[:2], POWER.label, "condition", "band (Hz)", CHANGE])
         for name, powers in named.items():
             for region, power in powers.items():
                 change = f"{decibels[region]:.3f}" if region in decibels else ""
-                where = as_text(name), as_text(region)
-                what = as_text(condition), "{:g} to {:g}".format(*band)
-                writer.writerow([*where, f"{POWER.scale * power + 0:.5g}", *what, change])
+                value = f"{POWER.scale * power + 0:.5g}"
+                writer.writerow(
+                    [as_text(name), as_text(region), value, as_text(condition), hertz, change]
+                )
 
 
 def write_courses(

@@ -3,18 +3,19 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import mne
 import nibabel
 import numpy as np
 import psutil
 from nibabel import gifti
+from nibabel.filebasedimages import FileBasedImage
 from scipy.spatial import KDTree
 
 from .._checks import check_choice
 from ..template.cache import scratch_folder
 from .anatomy import Anatomy, Folder, Hemisphere
+from .kinds import Estimate
 from .scene import nearest_sample
 from .units import MILLI, MOMENT, NANO, quantity_of
 
@@ -27,15 +28,17 @@ UNITS = {
     "current": ("nA*m", NANO),
     "power": ("(nA*m)^2", NANO**2),
     "probability": ("probability", 1),
+    "other": ("arbitrary units", 1),
 }
-UNITS |= {"other": ("arbitrary units", 1)}
 MAX_CURRENT = 1e-4  # A·m. Larger values are a probability, or a statistic.
+MEMORY_SHARE = 0.5  # Of what is free. Saving may copy the volume.
+DESCRIPTION_LENGTH = 79  # Characters that a NIfTI header has room for.
 STRUCTURES = {"lh": "CortexLeft", "rh": "CortexRight"}
 
 
 def export_estimate(
     fname: str | os.PathLike,
-    stc: Any,
+    stc: Estimate,
     forward: mne.Forward,
     *,
     times: float | Sequence[float] | None = None,
@@ -101,15 +104,17 @@ def gifti_name(path: Path, hemi: str) -> Path:
     return path.with_name(f"{path.name.removesuffix(ending)}-{hemi}{ending}")
 
 
-def _guess(stc: Any) -> str:
+def _guess(stc: Estimate) -> str:
     if abs(stc.data).max() < MAX_CURRENT:
         return "current" if quantity_of(stc) is MOMENT else "power"
     return "probability" if stc.data.min() >= 0 and stc.data.max() <= 1 else "other"
 
 
-def _volume(anatomy: Anatomy, values: np.ndarray, times: np.ndarray, unit: str) -> Any:
-    size = 4 * np.prod(SHAPE, dtype=float) * len(times)
-    if size > psutil.virtual_memory().available / 2:
+def _volume(
+    anatomy: Anatomy, values: np.ndarray, times: np.ndarray, unit: str
+) -> nibabel.Nifti1Image:
+    size = np.dtype(np.float32).itemsize * np.prod(SHAPE, dtype=float) * len(times)
+    if size > psutil.virtual_memory().available * MEMORY_SHARE:
         raise MemoryError(f"The volume would take {size / 1e9:.1f} GB. Give fewer times=.")
     voxels = np.indices(SHAPE).reshape(3, -1).T
     places = mne.transforms.apply_trans(AFFINE, voxels) / MILLI
@@ -131,12 +136,14 @@ def _volume(anatomy: Anatomy, values: np.ndarray, times: np.ndarray, unit: str) 
         when = f"from {times[0]:.4g} s"
     else:
         when = f"at {', '.join(f'{time:.4g}' for time in times)} s"
-    header["descrip"] = f"{unit}; {when}"[:79]
+    header["descrip"] = f"{unit}; {when}"[:DESCRIPTION_LENGTH]
     header["intent_name"] = unit
     return image
 
 
-def _surface(hemi: Hemisphere, values: np.ndarray, times: np.ndarray, unit: str) -> Any:
+def _surface(
+    hemi: Hemisphere, values: np.ndarray, times: np.ndarray, unit: str
+) -> gifti.GiftiImage:
     filled = np.where(hemi.owners[:, None] < 0, np.float32(0), values[hemi.owners])
     arrays = [
         gifti.GiftiDataArray(
@@ -150,7 +157,7 @@ def _surface(hemi: Hemisphere, values: np.ndarray, times: np.ndarray, unit: str)
     return gifti.GiftiImage(darrays=arrays, meta=meta)
 
 
-def _write(images: dict[Path, Any]) -> None:
+def _write(images: dict[Path, FileBasedImage]) -> None:
     """Write all of the files, or none."""
     parent = next(iter(images)).parent
     if not parent.is_dir():

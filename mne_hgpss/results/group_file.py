@@ -11,6 +11,7 @@ import numpy as np
 from .._notes import Note
 from .._temporary import temporary_folder
 from .hdf5 import read_tree, write_tree
+from .kinds import Estimate
 from .posterior import Posterior
 from .posterior_file import pack_map, pack_posterior, unpack_map, unpack_posterior
 
@@ -43,9 +44,10 @@ class _Codec:
 
     def __init__(self, scratch: Path) -> None:
         self._scratch = scratch
-        self._forwards: list[tuple[Any, Any]] = []  # Packed and whole; people often share one.
+        # Each forward solution, packed and whole. People often share one.
+        self._forwards: list[tuple[np.ndarray, mne.Forward]] = []
 
-    def pack(self, value: Any) -> Any:
+    def pack(self, value: object) -> object:
         """Give a tree, in which a dict names its kind."""
         match value:
             case list() | tuple():
@@ -64,9 +66,11 @@ class _Codec:
                 return {"kind": "path", "value": str(value)}
             case dict():
                 return {"kind": "dict", "value": [list(item) for item in value.items()]}
-        return {"kind": "map", "value": _compressed(value)} if hasattr(value, "vertices") else value
+        if hasattr(value, "vertices"):
+            return {"kind": "map", "value": _compressed(value)}
+        return value
 
-    def unpack(self, packed: Any) -> Any:
+    def unpack(self, packed: object) -> object:
         """Undo ``pack``."""
         if isinstance(packed, list):
             return [self.unpack(each) for each in packed]
@@ -108,9 +112,10 @@ class _Codec:
     def _pack_forward(self, forward: mne.Forward) -> np.ndarray:
         for contents, other in self._forwards:
             same_gain = np.array_equal(other["sol"]["data"], forward["sol"]["data"])
-            if same_gain and all(
-                other["info"][k] == forward["info"][k] for k in ("ch_names", "bads")
-            ):
+            same_channels = all(
+                other["info"][key] == forward["info"][key] for key in ("ch_names", "bads")
+            )
+            if same_gain and same_channels:
                 return contents
         contents = self._written("-fwd.fif", forward.save)
         self._forwards.append((contents, forward))
@@ -125,7 +130,7 @@ class _Codec:
         return forward
 
 
-def _compressed(stc: Any) -> dict[str, Any]:
+def _compressed(stc: Estimate) -> dict[str, Any]:
     """Keep a map's principal courses, and each source's weights on them as whole numbers."""
     flat = stc.data.reshape(-1, len(stc.times)).astype(float)
     step = STEP * abs(flat).max() or 1.0
@@ -144,7 +149,7 @@ def _compressed(stc: Any) -> dict[str, Any]:
     return pack_map(stc) | {"data": data}
 
 
-def _expanded(packed: dict[str, Any]) -> Any:
+def _expanded(packed: dict[str, Any]) -> Estimate:
     data = packed["data"]
     folded = data["weights"].astype(np.int64)
     weights = np.where(folded % 2, -(folded + 1) // 2, folded // 2)

@@ -21,10 +21,9 @@ USER_BLOCK = 512  # bytes
 MARK = b"mne-hgpss sha256 "
 IN_USE = 20  # The byte of the superblock that HDF5 sets while a program has the file open.
 SIGNATURE = b"\x89HDF"  # How a file without a user block begins.
-ARRAYS, ARRAY = (
-    "arrays",
-    "stored_array",
-)  # Their group, and the key that stands for one in the tree.
+ARRAYS = "arrays"  # The group that holds them.
+ARRAY = "stored_array"  # The key that stands for one in the tree.
+NAME_LENGTH = 24  # Hex digits of an array's checksum, which is its name.
 LARGE = 64  # Values, from which an array is compressed.
 
 
@@ -41,7 +40,7 @@ def write_tree(fname: str | os.PathLike, title: str, tree: dict, overwrite: bool
 
         def stored(array: np.ndarray) -> dict[str, str]:
             contents = f"{array.dtype}{array.shape}".encode() + array.tobytes()
-            name = hashlib.sha256(contents).hexdigest()[:24]
+            name = hashlib.sha256(contents).hexdigest()[:NAME_LENGTH]
             if name not in arrays:
                 arrays.create_dataset(
                     name, data=array, chunks=array.shape, compression="gzip", shuffle=True
@@ -95,7 +94,9 @@ def read_tree(
             tree = read_hdf5(file, title=title, slash="replace")
             version = tree.pop("format")
             if version <= newest:
-                return unpack(_replaced(tree, _is_stored, lambda k: file[ARRAYS][k[ARRAY]][()]))
+                return unpack(
+                    _replaced(tree, _is_stored, lambda node: file[ARRAYS][node[ARRAY]][()])
+                )
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError) as error:
         raise damaged from error
     raise ValueError(
@@ -125,7 +126,7 @@ def _is_stored(node: object) -> bool:
     return isinstance(node, dict) and list(node) == [ARRAY]
 
 
-def _replaced(node: Any, wanted: Callable[[Any], bool], replacement: Callable) -> Any:
+def _replaced(node: Any, wanted: Callable[[object], bool], replacement: Callable) -> Any:
     if wanted(node):
         return replacement(node)
     if isinstance(node, dict):

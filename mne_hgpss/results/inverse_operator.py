@@ -1,5 +1,7 @@
 """The posterior's fixed filter in the fields of an ``mne.minimum_norm.InverseOperator``."""
 
+from typing import cast
+
 import mne
 import numpy as np
 from mne.minimum_norm import InverseOperator, make_inverse_operator
@@ -14,6 +16,9 @@ from ..solver.threads import own_threads
 LAMBDA2 = 1 / 9  # MNE's default, at which the operator is the posterior's filter
 LEAST = 0.05  # power of the background over the sources' and the noise's, so that all is seen
 LEFT = 0.4  # of the power that the sources leave; more background would weaken their nulls
+DEPTH = 0.8  # exponent of the background's depth weighting, as in MNE
+WEAKEST = 0.01  # least strength that it weights by, so that no silent source takes it all
+LOST = 1e-10  # of the largest eigenvalue: a direction that the whitening has removed
 DISPLACED = 0.3  # share of the sources' covariance that the head's shift spreads over neighbours
 
 
@@ -24,17 +29,17 @@ def inverse_operator(
 
     With Γ = S S' and a whitened A S = U s V', MNE's kernel is that if its weighted leads are S V.
     """
-    basis, sources = model.basis, model.sources
+    basis = model.basis
+    sources = model.sources
     with own_threads(parallel=False):
         inverse, whitener = _with_our_noise(model, info, forward)
-        flat = model.gain.reshape(len(whitener), -1).T @ (whitener.T / basis.scale).astype(
-            np.float32
-        )
+        scaled_whitener = (whitener.T / basis.scale).astype(np.float32)
+        flat = model.gain.reshape(len(whitener), -1).T @ scaled_whitener
         gain = flat.reshape(*model.gain.shape[1:], -1)
         cross = LAMBDA2 * cross_covariance(model, filters, gain, power)
         squares, fields = np.linalg.eigh(flat.T.astype(float) @ cross.reshape(flat.shape))
         squares, fields = squares[::-1], fields[:, ::-1]
-        sing = np.sqrt(np.where(squares > 1e-10 * squares[0], squares, 0))
+        sing = np.sqrt(np.where(squares > LOST * squares[0], squares, 0))
         leads = cross @ (fields / np.where(sing > 0, sing, np.inf) / basis.scale)
     if not sources.fixed.all():
         leads = inverse["source_nn"].reshape(-1, 3, 3) @ sources.basis @ leads
@@ -50,15 +55,16 @@ def cross_covariance(
     model: Model, filters: list[Filter], gain: np.ndarray, power: float
 ) -> np.ndarray:
     """Give Γ A' for a whitened ``gain``, shaped (sources, components, sensors)."""
-    assert isinstance(model, PatchModel)
-    focal = covariance_times(model.dictionary, filters, gain).astype(float)
-    found, strength = np.vdot(gain, focal), np.einsum("scn,scn->s", gain, gain).astype(float)
+    dictionary = cast(PatchModel, model).dictionary  # Only that method has filters to fix.
+    focal = covariance_times(dictionary, filters, gain).astype(float)
+    found = np.vdot(gain, focal)
+    strength = np.einsum("scn,scn->s", gain, gain).astype(float)
     squares = sum(
         one.unit * ((one.profiles**2).sum(axis=(1, 2)) + np.asarray(one.spread).sum(axis=1))
         for one in filters
     )
     nearby = model.blur(np.c_[squares])[:, 0].astype(float)
-    broad = np.maximum(strength, 0.01) ** -0.8  # MNE's depth weighting
+    broad = np.maximum(strength, WEAKEST) ** -DEPTH
     variances = DISPLACED * found * nearby / (nearby @ strength + 1e-300)
     background = max(LEFT * (power - found), LEAST * (found + gain.shape[2]))
     variances += background * broad / (broad @ strength)
@@ -72,16 +78,19 @@ def _with_our_noise(
 
     Also gives MNE's square whitener, with its columns in the model's order.
     """
-    names, fixed = model.sensors.names, bool(model.sources.fixed.all())
+    names = model.sensors.names
+    fixed = bool(model.sources.fixed.all())
     white = mne.Covariance(np.ones(len(names)), names, [], [], 1, verbose="error")
     info = info.copy()
     info["bads"] = [name for name in info["bads"] if name not in names]
-    options = {"fixed": fixed, "depth": None, "rank": "full", "verbose": "error"}
-    inverse = make_inverse_operator(info, forward, white, **options)
+    inverse = make_inverse_operator(
+        info, forward, white, fixed=fixed, depth=None, rank="full", verbose="error"
+    )
     order = positions_of(inverse["eigen_fields"]["col_names"], names)
     _, roots, vectors = np.linalg.svd(model.sensors.whitener[:, order])
     roots = np.pad(roots, (0, len(names) - len(roots)))[::-1]  # MNE has the lost directions first
-    values, vectors = np.where(roots > 0, roots, np.inf) ** -2.0, vectors[::-1].copy()
+    values = np.where(roots > 0, roots, np.inf) ** -2.0
+    vectors = vectors[::-1].copy()
     inverse["noise_cov"].update(
         data=vectors.T * values @ vectors, diag=False, eig=values, eigvec=vectors, projs=[]
     )

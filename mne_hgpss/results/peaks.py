@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from ..solver.readout.detections import COVERAGE
 from ..template.subject import SUBJECT
 from .anatomy import Anatomy
+from .posterior import DetectionRecord
 
 # An uncertain location spreads a source's probability, which may then peak at only 0.3.
 MIN_PROBABILITY = 0.25
@@ -18,7 +19,8 @@ SULCUS_WIDTH = 0.012  # m. Facing banks have similar topographies, so they count
 DIAGONAL = 1.8  # Grid steps, which takes in a voxel's corners.
 NEIGHBOURS = 24  # Bounds the work on a fine mesh.
 # m. A displacement of the whole head leaves no trace in the data, so it is added to each radius.
-OWN_SHIFT, TEMPLATE_SHIFT = 0.01, 0.02
+OWN_SHIFT = 0.01
+TEMPLATE_SHIFT = 0.02
 
 
 class Region(NamedTuple):
@@ -26,7 +28,7 @@ class Region(NamedTuple):
 
     rows: np.ndarray
     samples: np.ndarray
-    detections: tuple[dict, ...] = ()  # Empty if the region is a peak of the probability.
+    detections: tuple[DetectionRecord, ...] = ()  # Empty for a peak of the probability.
 
     def at(self, sample: int) -> np.ndarray:
         """Give the sources that are in the region at this sample."""
@@ -56,18 +58,20 @@ def place_of_peak(
     spread = distances[order[np.searchsorted(total, COVERAGE * total[-1])]]
     shift = TEMPLATE_SHIFT if anatomy.subject == SUBJECT else OWN_SHIFT
     confidence = probability[region.rows, region.samples].max()
-    return Place(centre, float(np.hypot(spread, shift)), float(confidence))
+    return Place(row=centre, radius=float(np.hypot(spread, shift)), confidence=float(confidence))
 
 
 def find_regions(anatomy: Anatomy, probability: np.ndarray, minimum: float) -> list[Region]:
     """Grow a region from each peak that a dip to ``EDGE`` of its height parts from higher ones."""
     active = probability >= EDGE * minimum
     rows, samples = np.nonzero(active)
-    heights, links = probability[active], _links(anatomy, active)
+    heights = probability[active]
+    links = _links(anatomy, active)
     # Below their edges, the flanks of the regions found so far count as taken too.
-    taken, regions = np.zeros(len(heights), bool), []
-    while (free := heights * ~taken).max(initial=0) >= minimum:
-        peak = free.argmax()
+    taken = np.zeros(len(heights), bool)
+    regions = []
+    while (heights * ~taken).max(initial=0) >= minimum:
+        peak = (heights * ~taken).argmax()
         high = np.flatnonzero(heights >= EDGE * heights[peak])
         pieces = connected_components(links[high][:, high], directed=False)[1]
         nodes = high[pieces == pieces[np.searchsorted(high, peak)]]
@@ -85,9 +89,12 @@ def _links(anatomy: Anatomy, active: np.ndarray) -> sparse.csr_array:
     points = np.c_[anatomy.positions[rows], anatomy.space[rows]]
     reach = max(SULCUS_WIDTH, DIAGONAL * anatomy.spacing)
     distance, nearest = KDTree(points).query(points, NEIGHBOURS, distance_upper_bound=reach)
-    own, other = np.nonzero(np.isfinite(distance))[0], nearest[np.isfinite(distance)]
+    within = np.isfinite(distance)
+    own = np.nonzero(within)[0]
+    other = nearest[within]
     node = np.cumsum(active, dtype=np.int32).reshape(active.shape) - 1
     pair, sample = np.nonzero(active[own] & active[other])
     lasting = node[:, :-1][active[:, :-1] & active[:, 1:]]
-    ends = np.r_[node[own[pair], sample], lasting], np.r_[node[other[pair], sample], lasting + 1]
-    return sparse.csr_array((np.ones(len(ends[0]), bool), ends), (active.sum(),) * 2)
+    starts = np.r_[node[own[pair], sample], lasting]
+    ends = np.r_[node[other[pair], sample], lasting + 1]
+    return sparse.csr_array((np.ones(len(ends), bool), (starts, ends)), (active.sum(),) * 2)

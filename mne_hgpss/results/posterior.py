@@ -2,12 +2,30 @@
 
 import os
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NotRequired, TypedDict
+
+import numpy as np
 
 from .._stored import Stored
 from ..ep.prior import Prior
+from .kinds import Estimate
 from .outside import OutsideSource
 from .posterior_file import read_fields, write_fields
+
+
+class DetectionRecord(TypedDict):
+    """One source in one frame. It is a plain dict, in programs and in stored files alike."""
+
+    confidence: float  # That the source exists.
+    centre: int  # Among the forward's sources.
+    radius: float  # m
+    region: np.ndarray  # The sources whose probability is at least half of the highest.
+    onset: float  # s: the frame's first sample. For power, the index of the frequency.
+    offset: float  # Its last.
+    # Only in pickles of format 2, whose solver named each source and followed it in time.
+    name: NotRequired[int]
+    follows: NotRequired[int]  # The name of the source that it came from.
+    active: NotRequired[float]  # The chance that it is on in this frame.
 
 
 @dataclass(frozen=True)
@@ -50,14 +68,15 @@ class Posterior(Stored):
         They are left out of the estimate, and stay in the residual.
     """
 
-    probability: Any
-    std: Any
+    # Only a fit with labels has arrays here. Any spares every other caller from ruling them out.
+    probability: Estimate | Any
+    std: Estimate | Any
     converged: bool
     n_iter: int
     explained_variance: float
     prior: Prior
     trace: tuple[float, ...]
-    sightings: tuple[dict[str, Any], ...] | None = None
+    sightings: tuple[DetectionRecord, ...] | None = None
     frequencies: tuple[float, ...] | None = None
     unexplained: float = 0.0
     outside: tuple[OutsideSource, ...] = ()

@@ -19,11 +19,13 @@ def referenced_like(data: np.ndarray, prediction: np.ndarray, types: np.ndarray)
         measured, predicted = data[rows], prediction[rows]
         gram = measured @ measured.T
         pairs = gram.diagonal()[:, None] + gram.diagonal() + 2 * gram
-        limit, left = CANCELS * gram.diagonal().mean(), measured - predicted
+        limit = CANCELS * gram.diagonal().mean()
+        left = measured - predicted
         if gram.mean() <= limit:
             prediction[rows] -= predicted.mean(axis=0)
         elif pairs.min() <= limit:
-            prediction[rows] -= predicted[list(divmod(pairs.argmin(), len(gram)))].mean(axis=0)
+            linked = list(divmod(pairs.argmin(), len(gram)))
+            prediction[rows] -= predicted[linked].mean(axis=0)
         elif np.mean(left.mean(axis=0) ** 2) > STRAY * left.var(axis=0).mean():
             prediction[rows] += left.mean(axis=0)
     return prediction

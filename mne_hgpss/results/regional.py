@@ -10,6 +10,7 @@ from .._checks import TIME, check_number
 from ..solver.readout.detections import COVERAGE, FAINT, FREEDOM
 from .anatomy import Anatomy, Folder
 from .atlases import Atlas
+from .kinds import Estimate
 from .peaks import Place, Region
 from .posterior import Posterior
 from .scene import Scene
@@ -82,7 +83,7 @@ def region_probabilities(
     return series.sort_values(ascending=False, kind="stable")
 
 
-def _cropped(posterior: Posterior, tmin: float | None, tmax: float | None) -> mne.SourceEstimate:
+def _cropped(posterior: Posterior, tmin: float | None, tmax: float | None) -> Estimate:
     probability = posterior.probability
     for name, time in ("tmin", tmin), ("tmax", tmax):
         if time is not None:
@@ -100,7 +101,8 @@ def _cropped(posterior: Posterior, tmin: float | None, tmax: float | None) -> mn
 
 def _places(scene: Scene, source: Region) -> list[Place]:
     found = [
-        Place(each["centre"], each["radius"], each["confidence"]) for each in source.detections
+        Place(row=each["centre"], radius=each["radius"], confidence=each["confidence"])
+        for each in source.detections
     ]
     return found or [scene.home(source)]
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from copy import copy
-from typing import Any
 
 import mne
 import numpy as np
@@ -10,9 +9,10 @@ import numpy as np
 from ..sources.space import forward_normals
 from .anatomy import Anatomy, Folder
 from .atlases import Atlas
+from .kinds import Estimate
 from .peaks import MIN_PROBABILITY, Place, Region, find_regions, place_of_peak
 from .posterior import Posterior
-from .tracks import join_detections, place_of_track
+from .tracks import TINY, join_detections, place_of_track
 from .units import DENSITY, MOMENT, hertz, milliseconds, quantity_of
 
 
@@ -25,7 +25,7 @@ class Scene:
 
     def __init__(
         self,
-        stc: Any,
+        stc: Estimate,
         forward: mne.Forward,
         posterior: Posterior | None,
         subjects_dir: Folder,
@@ -39,9 +39,13 @@ class Scene:
                 f"{type(posterior).__name__}. The order is stc, forward, posterior."
             )
         self.anatomy = Anatomy(forward, subjects_dir, atlas)
-        self.stc, self.forward, self.posterior = stc, forward, posterior
-        self.size, self.times = self.anatomy.magnitude(stc), stc.times
-        self.quantity, self.frequencies = quantity_of(stc, posterior), None
+        self.stc = stc
+        self.forward = forward
+        self.posterior = posterior
+        self.size = self.anatomy.magnitude(stc)
+        self.times = stc.times
+        self.quantity = quantity_of(stc, posterior)
+        self.frequencies: np.ndarray | None = None
         self.probability = np.zeros_like(self.size)
         if posterior is not None:
             # The estimate may have been cropped or decimated since.
@@ -49,18 +53,21 @@ class Scene:
             self.probability = self.anatomy.magnitude(posterior.probability)[:, samples]
             if self.quantity is DENSITY:
                 self.frequencies = np.take(posterior.frequencies or (), samples)
-        if posterior is None or posterior.sightings is None:
-            regions = find_regions(self.anatomy, self.probability, min_probability)
-        else:
-            # A mean over time is one sample, whose own step is the whole window.
-            step = np.diff(self.times[:2]).max(initial=posterior.probability.tstep)
-            detections = posterior.sightings
-            regions = join_detections(
-                self.anatomy, detections, self.size, self.times, step, min_probability
-            )
+        regions = self._find_regions(min_probability)
         self.regions = sorted(regions, key=lambda region: -np.nanmax(self.course(region)))
         self.halves: list[str] = []
         self._whole: Scene | None = None  # The one that placed the sources, if not this.
+
+    def _find_regions(self, minimum: float) -> list[Region]:
+        """Join the solver's detections; without any record of them, take the map's peaks."""
+        if self.posterior is None or self.posterior.sightings is None:
+            return find_regions(self.anatomy, self.probability, minimum)
+        detections = self.posterior.sightings
+        # A mean over time is one sample, whose own step is the whole window.
+        step = np.diff(self.times[:2]).max(initial=self.posterior.probability.tstep)
+        return join_detections(
+            self.anatomy, detections, self.size, self.times, step=step, minimum=minimum
+        )
 
     @property
     def is_power(self) -> bool:
@@ -89,10 +96,11 @@ class Scene:
         signed = ~self.anatomy.in_volume | mne.forward.is_fixed_orient(self.forward)
         return signed[:, None] * forward_normals(self.forward)
 
-    def showing(self, stc: Any) -> "Scene":
+    def showing(self, stc: Estimate) -> "Scene":
         """Give the same regions in the same order, with another estimate of the same times."""
         other = copy(self)
-        other.stc, other.size = stc, self.anatomy.magnitude(stc)
+        other.stc = stc
+        other.size = self.anatomy.magnitude(stc)
         other._whole = self._whole or self
         return other
 
@@ -125,7 +133,8 @@ class Scene:
         """Give the unit vector of a source's net moment; zero for magnitudes in a volume."""
         rows = self.anatomy.rows(self.stc)
         inside = np.isin(rows, region.at(sample))
-        rows, moments = rows[inside], self.stc.data[inside, ..., sample].astype(float)
+        rows = rows[inside]
+        moments = self.stc.data[inside, ..., sample].astype(float)
         if self.is_power:  # It has no sign, so the normals of facing banks would cancel.
             return self.normals[self.place(region, sample).row]
         if moments.ndim == 1:
@@ -164,7 +173,7 @@ class Scene:
         return depth
 
 
-def strongest_of(stcs: Sequence[Any]) -> Any:
+def strongest_of(stcs: Sequence[Estimate]) -> Estimate:
     """Give the value of the largest magnitude among conditions, at each source and sample."""
     if not stcs or not all(hasattr(stc, "vertices") for stc in stcs):
         raise TypeError("stc must be a source estimate, or a list with one for each condition.")
@@ -179,7 +188,7 @@ def strongest_of(stcs: Sequence[Any]) -> Any:
 def nearest_sample(times: np.ndarray, time: float) -> int:
     """Give the sample nearest to a time, which must be within a step of the estimate."""
     sample = int(abs(times - time).argmin())
-    if not abs(times[sample] - time) <= np.diff(times[:2]).max(initial=1e-9):
+    if not abs(times[sample] - time) <= np.diff(times[:2]).max(initial=TINY):
         raise ValueError(
             f"The time must be in seconds, from {times[0]:.3g} to {times[-1]:.3g}; got {time:.3g}."
         )

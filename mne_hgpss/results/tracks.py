@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -10,25 +11,32 @@ from scipy.spatial import KDTree
 
 from .anatomy import Anatomy
 from .peaks import Place, Region
+from .posterior import DetectionRecord
 
 SAME = 0.02  # m; sources nearer than this are one: its two banks, or its next stop on the way
 ON = 0.5  # share of a source's confidence from which a frame counts as part of its life
-NEXT, ANY = 1.3, 0.7  # radii within which detections touch: a frame apart, and at any time
+NEXT = 1.3  # radii within which detections a frame apart touch
+ANY = 0.7  # radii within which a detection touches a source's peak, at any time
+ADJACENT = 1.5  # samples; from one frame's last to the next one's first is 1
+TINY = 1e-9  # s, for times that were rounded
+
+Track: TypeAlias = list[DetectionRecord]  # The detections of one source.
 
 
 def join_detections(
     anatomy: Anatomy,
-    detections: Sequence[dict],
+    detections: Sequence[DetectionRecord],
     size: np.ndarray,
     times: np.ndarray,
+    *,
     step: float,
     minimum: float,
 ) -> list[Region]:
     """Make a region of each source that has this confidence within ``times``, ``step`` apart."""
 
-    def samples(each: dict) -> np.ndarray:
-        first, stop = np.searchsorted(times, [each["onset"] - step / 2, each["offset"] + step / 2])
-        return np.arange(min(first, len(times) - 1), max(stop, min(first + 1, len(times))))
+    def strength(detection: DetectionRecord) -> float:
+        own = size[detection["region"]][:, _samples(detection, times, step)]
+        return own.sum(axis=0).max()
 
     found = [
         each
@@ -36,34 +44,43 @@ def join_detections(
         if each["onset"] - step / 2 <= times[-1] and each["offset"] + step / 2 >= times[0]
     ]
     if found and "name" in found[0]:
-        groups = _by_name(anatomy, found, minimum)
+        tracks = _by_name(anatomy, found, minimum)
     else:
         found = [each for each in found if each["confidence"] >= ON * minimum]
-        found.sort(key=lambda each: -size[each["region"]][:, samples(each)].sum(axis=0).max())
-        groups = _connected(anatomy, found, step, minimum)
-    regions = []
-    for members in groups:
-        cells = [
-            (m["region"][:, None].astype(int) * len(times) + samples(m)).ravel() for m in members
-        ]
-        regions.append(
-            Region(*np.divmod(np.unique(np.concatenate(cells)), len(times)), tuple(members))
-        )
-    return regions
+        found.sort(key=strength, reverse=True)
+        tracks = _confident(found, _owners(anatomy, found, step), minimum)
+    return [_region(track, times, step) for track in tracks]
 
 
-def _connected(
-    anatomy: Anatomy, found: list[dict], step: float, minimum: float
-) -> list[list[dict]]:
+def _samples(detection: DetectionRecord, times: np.ndarray, step: float) -> np.ndarray:
+    """Give the samples that a detection covers: at least one, however they were decimated."""
+    limits = [detection["onset"] - step / 2, detection["offset"] + step / 2]
+    first, stop = np.searchsorted(times, limits)
+    first = min(first, len(times) - 1)
+    return np.arange(first, max(stop, first + 1))
+
+
+def _region(track: Track, times: np.ndarray, step: float) -> Region:
+    """Give each pair of source and sample that any of these detections covers, once."""
+    cells = []
+    for detection in track:
+        rows = detection["region"].astype(int)
+        cells.append(np.add.outer(rows * len(times), _samples(detection, times, step)).ravel())
+    rows, samples = np.divmod(np.unique(np.concatenate(cells)), len(times))
+    return Region(rows=rows, samples=samples, detections=tuple(track))
+
+
+def _owners(anatomy: Anatomy, found: list[DetectionRecord], step: float) -> np.ndarray:
     """Let each detection, the strongest first, join the source that it touches, or start one.
 
     It touches a source whose peak is near at any time, or that is within reach a frame away.
-    Two detections of one frame are never joined.
+    Two detections of one frame are never joined. A source has its strongest detection's number.
     """
     places = anatomy.positions[[each["centre"] for each in found]]
-    radii, onsets, offsets = (
-        np.array([e[k] for e in found]) for k in ("radius", "onset", "offset")
-    )
+    radii = np.array([each["radius"] for each in found])
+    onsets = np.array([each["onset"] for each in found])
+    offsets = np.array([each["offset"] for each in found])
+    gap = ADJACENT * step
     owners = np.arange(len(found))
 
     def apart(one: int, other: int) -> bool:
@@ -71,41 +88,58 @@ def _connected(
         return set(onsets[owners == one]).isdisjoint(onsets[owners == other])
 
     for k in range(1, len(found)):
-        beside = (onsets[:k] < offsets[k] + 1.5 * step) & (onsets[k] < offsets[:k] + 1.5 * step)
+        beside = (onsets[:k] < offsets[k] + gap) & (onsets[k] < offsets[:k] + gap)
         is_peak = owners[:k] == np.arange(k)
         distances = np.linalg.norm(places[:k] - places[k], axis=1)
-        reach = np.maximum(np.where(beside, NEXT, ANY) * np.maximum(radii[:k], radii[k]), SAME)
+        reach = np.where(beside, NEXT, ANY) * np.maximum(radii[:k], radii[k])
+        reach = np.maximum(reach, SAME)
         touching = np.flatnonzero((distances < reach) & (beside | is_peak))
-        for other in touching[np.argsort((distances / reach)[touching], kind="stable")]:
+        nearest_first = np.argsort((distances / reach)[touching], kind="stable")
+        for other in touching[nearest_first]:
             # Once it has joined a source, it may still be the step between two stops of one.
             is_step = beside[other] and distances[other] < SAME
             if (owners[k] == k or is_step) and apart(owners[k], owners[other]):
                 joined = owners[[k, other]]
                 owners[np.isin(owners, joined)] = joined.min()
-    groups = []
+    return owners
+
+
+def _confident(found: list[DetectionRecord], owners: np.ndarray, minimum: float) -> list[Track]:
+    """Keep the sources that reach this confidence, less the frames in which they are faint."""
+    tracks = []
     for owner in np.unique(owners):
         members = [found[k] for k in np.flatnonzero(owners == owner)]
-        if (confidence := max(each["confidence"] for each in members)) >= minimum:
-            groups.append([each for each in members if each["confidence"] >= ON * confidence])
-    return groups
+        confidence = max(each["confidence"] for each in members)
+        if confidence >= minimum:
+            tracks.append([each for each in members if each["confidence"] >= ON * confidence])
+    return tracks
 
 
-def _by_name(anatomy: Anatomy, found: list[dict], minimum: float) -> list[list[dict]]:
-    """Join as for a posterior of format 2, whose solver named its sources and their successors."""
+def _by_name(anatomy: Anatomy, found: list[DetectionRecord], minimum: float) -> list[Track]:
+    """Join as for a pickle of format 2, whose solver named its sources and their successors."""
     named = defaultdict(list)
     for each in found:
         if each["confidence"] >= minimum and each["active"] >= ON:
             named[each["name"]].append(each)
-    if not (tracks := list(named.values())):
+    if not named:
         return []
-    stops = np.unique([(k, each["centre"]) for k, own in enumerate(tracks) for each in own], axis=0)
-    near = KDTree(anatomy.positions[stops[:, 1]]).query_pairs(SAME, output_type="ndarray")
-    numbers = {name: k for k, name in enumerate(named)}
-    onward = {(k, numbers.get(e.get("follows"), k)) for k, own in enumerate(tracks) for e in own}
-    pairs = np.vstack([stops[near, 0], list(onward)])
-    links = sparse.coo_array((np.ones(len(pairs)), pairs.T), shape=(len(tracks),) * 2)
+    numbers = {name: number for number, name in enumerate(named)}
+    stops = []  # A source's number, and a centre that it has had.
+    onward = []  # A source's number, and that of the one that it came from.
+    for number, track in enumerate(named.values()):
+        for each in track:
+            stops.append((number, each["centre"]))
+            if each.get("follows") in numbers:
+                onward.append((number, numbers[each["follows"]]))
+    sources, centres = np.unique(stops, axis=0).T
+    near = KDTree(anatomy.positions[centres]).query_pairs(SAME, output_type="ndarray")
+    pairs = np.vstack([sources[near], *onward])
+    links = sparse.coo_array((np.ones(len(pairs)), pairs.T), shape=(len(named),) * 2)
     count, groups = connected_components(links, directed=False)
-    return [[each for k in np.flatnonzero(groups == n) for each in tracks[k]] for n in range(count)]
+    joined: list[Track] = [[] for _ in range(count)]
+    for group, track in zip(groups, named.values(), strict=True):
+        joined[group] += track
+    return joined
 
 
 def place_of_track(anatomy: Anatomy, region: Region, time: float, size: np.ndarray) -> Place:
@@ -114,19 +148,22 @@ def place_of_track(anatomy: Anatomy, region: Region, time: float, size: np.ndarr
         [max(each["onset"] - time, time - each["offset"], 0) for each in region.detections]
     )
     present = [
-        each for each, lag in zip(region.detections, lags, strict=True) if lag <= lags.min() + 1e-9
+        each for each, lag in zip(region.detections, lags, strict=True) if lag <= lags.min() + TINY
     ]
     main = max(present, key=lambda each: size[each["region"]].sum())
     confidence = max(each["confidence"] for each in region.detections)
-    return Place(_on_its_side(anatomy, main, size), main["radius"], confidence)
+    return Place(
+        row=_on_its_side(anatomy, main, size), radius=main["radius"], confidence=confidence
+    )
 
 
-def _on_its_side(anatomy: Anatomy, detection: dict, size: np.ndarray) -> int:
+def _on_its_side(anatomy: Anatomy, detection: DetectionRecord, size: np.ndarray) -> int:
     """Give a detection's centre in the hemisphere that holds most of its current.
 
     The mean place of one that spans the midline may just as well be nearest to the other.
     """
-    centre, rows = detection["centre"], detection["region"]
+    centre = detection["centre"]
+    rows = detection["region"]
     currents = np.bincount(anatomy.space[rows], size[rows], minlength=len(anatomy.src))
     if currents[anatomy.space[centre]] >= currents.max():
         return centre

@@ -1,11 +1,17 @@
 """The units in which tables and pictures show SI values."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from .kinds import Estimate
+
+if TYPE_CHECKING:
+    from .posterior import Posterior
+
 NANO = 1e9  # nA·m in one A·m
 MILLI = 1e3  # ms in one s, and mm in one m
+EARLY = 0.05  # s. Responses before this are told apart by tenths of a millisecond.
 CURRENT = "nA·m"
 # No estimate peaks at a current this small, in A·m, and no source has so much power, in (A·m)².
 MAX_POWER = 1e-13
@@ -24,12 +30,12 @@ class Quantity(NamedTuple):
         return f"{self.name} ({self.unit})"
 
 
-MOMENT = Quantity("current", CURRENT, NANO)
-POWER = Quantity("power", f"({CURRENT})²", NANO**2)
+MOMENT = Quantity(name="current", unit=CURRENT, scale=NANO)
+POWER = Quantity(name="power", unit=f"({CURRENT})²", scale=NANO**2)
 DENSITY = POWER._replace(unit=f"{POWER.unit}/Hz")
 
 
-def quantity_of(stc: Any, posterior: Any = None) -> Quantity:
+def quantity_of(stc: Estimate, posterior: "Posterior | None" = None) -> Quantity:
     """Tell power from current: by the posterior, and without one by the estimate's size."""
     if posterior is None:
         timeless = stc.tstep == 1 or len(stc.times) == 1
@@ -40,8 +46,9 @@ def quantity_of(stc: Any, posterior: Any = None) -> Quantity:
 
 
 def milliseconds(time: float) -> str:
-    """Write a time for a title. Early responses are told apart by tenths."""
-    return f"{round(MILLI * time, int(abs(time) < 0.05)) + 0:.10g} ms"
+    """Write a time for a title."""
+    decimals = 1 if abs(time) < EARLY else 0
+    return f"{round(MILLI * time, decimals) + 0:.10g} ms"  # Adding 0 drops a zero's minus.
 
 
 def rounded(value: float, figures: int = 3) -> str:

@@ -11,7 +11,7 @@ from nibabel.spatialimages import SpatialImage
 from .surface import HEMIS, SurfaceAtlas, from_labels, read_annotations
 from .volume import VolumeAtlas, from_bunch, read_volume
 
-Atlas: TypeAlias = str | os.PathLike | Sequence[Any] | Mapping[str, Any] | SpatialImage
+Atlas: TypeAlias = str | os.PathLike | Sequence[object] | Mapping[str, Any] | SpatialImage
 
 VOLUMES = (".nii", ".nii.gz", ".mgz", ".mgh", ".img")
 LABELS = mne.Label | mne.BiHemiLabel

@@ -44,7 +44,7 @@ def read_annotations(paths: Sequence[Path]) -> SurfaceAtlas:
             if not NO_REGION.fullmatch(name)
         }
     title = HEMI_IN_NAME.sub("", paths[0].stem, count=1).strip("._-")
-    return SurfaceAtlas(title, vertices, mesh_sizes)
+    return SurfaceAtlas(title=title, vertices=vertices, mesh_sizes=mesh_sizes)
 
 
 def _hemisphere_of(path: Path) -> str:
@@ -90,4 +90,6 @@ def from_labels(labels: Sequence[mne.Label | mne.BiHemiLabel]) -> SurfaceAtlas:
             f"The atlas's labels are of several subjects ({', '.join(subjects)}). Bring them to "
             "one with mne.morph_labels."
         )
-    return SurfaceAtlas("labels", vertices, mesh_sizes={}, subject=next(iter(subjects), None))
+    return SurfaceAtlas(
+        title="labels", vertices=vertices, mesh_sizes={}, subject=next(iter(subjects), None)
+    )

@@ -17,6 +17,7 @@ from ..units import MILLI
 from .surface import NO_REGION
 
 REACH = 0.004  # m from a voxel. Sources lie on the white surface, and atlases label the grey.
+MAX_ROUNDING = 1e-3  # By which a label that was stored as a float may miss its whole number.
 NAME_FILES = (".tsv", ".csv", ".txt")
 
 
@@ -61,7 +62,7 @@ def read_volume(
         volume = _load(path)
     values = np.nan_to_num(np.asanyarray(volume.dataobj))
     values = values[..., 0] if values.shape[3:] == (1,) else values
-    if values.ndim != 3 or abs(values - np.round(values)).max() > 1e-3:
+    if values.ndim != 3 or abs(values - np.round(values)).max() > MAX_ROUNDING:
         raise ValueError(
             "The atlas must be one volume of whole numbers, with 0 for no region. For a "
             "probabilistic atlas, give its maximum-probability version."
@@ -80,11 +81,11 @@ def read_volume(
     )
 
 
-def _load(path: Path) -> Any:
+def _load(path: Path) -> nibabel.Nifti1Image:
     if not path.is_file():
         raise FileNotFoundError(f"The atlas {path} does not exist. Give a NIfTI file.")
     try:
-        image: Any = nibabel.load(path)
+        image = nibabel.load(path)
         return nibabel.Nifti1Image(image.get_fdata(dtype=np.float32), image.affine)
     except Exception as error:  # A damaged file can make the reader raise anything.
         raise ValueError(
@@ -116,7 +117,8 @@ def _by_number(present: list[int], names: Mapping | Sequence | None) -> dict[int
         named = {int(number): _text(name) for number, name in names.items()}
     else:
         named = _listed(present, [_text(name) for name in names])
-    if missing := [number for number in present if number not in named]:
+    missing = [number for number in present if number not in named]
+    if missing:
         raise ValueError(
             f"The atlas has no name for {len(missing)} of the numbers in its volume, such as "
             f"{missing[0]}. Give a dict of all its numbers and their names."

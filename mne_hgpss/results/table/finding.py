@@ -1,7 +1,7 @@
 """Read the table's rows off an estimate and its posterior."""
 
 from dataclasses import replace
-from typing import Any
+from typing import overload
 
 import mne
 import numpy as np
@@ -9,21 +9,46 @@ import numpy as np
 from ..._checks import STEP, check_number
 from ..anatomy import Folder
 from ..atlases import Atlas
+from ..kinds import Estimate
 from ..peaks import MIN_PROBABILITY, Region
 from ..posterior import Posterior
 from ..scene import Scene, strongest_of
 from .records import Source, SourceTable
 
 
+@overload
 def find_sources(
-    stc: Any,
+    stc: list[Estimate] | tuple[Estimate, ...],
+    forward: mne.Forward,
+    posterior: Posterior,
+    atlas: Atlas | None = ...,
+    *,
+    min_probability: float = ...,
+    subjects_dir: Folder = ...,
+) -> list[SourceTable]: ...
+
+
+@overload
+def find_sources(
+    stc: Estimate,
+    forward: mne.Forward,
+    posterior: Posterior,
+    atlas: Atlas | None = ...,
+    *,
+    min_probability: float = ...,
+    subjects_dir: Folder = ...,
+) -> SourceTable: ...
+
+
+def find_sources(
+    stc: Estimate | list[Estimate] | tuple[Estimate, ...],
     forward: mne.Forward,
     posterior: Posterior,
     atlas: Atlas | None = None,
     *,
     min_probability: float = MIN_PROBABILITY,
     subjects_dir: Folder = None,
-) -> Any:
+) -> SourceTable | list[SourceTable]:
     """List the probable sources in an estimate.
 
     A row follows one source over time. A bilateral response has a row in each hemisphere. For
@@ -61,48 +86,73 @@ def find_sources(
     several = isinstance(stc, list | tuple)
     strongest = strongest_of(stc) if several else stc
     scene = Scene(strongest, forward, posterior, subjects_dir, min_probability, atlas=atlas)
-    return [tabulate(scene.showing(each)) for each in stc] if several else tabulate(scene)
+    if several:
+        return [tabulate(scene.showing(each)) for each in stc]
+    return tabulate(scene)
 
 
 def tabulate(scene: Scene) -> SourceTable:
     """Describe each of a scene's regions."""
-    sources = tuple(_describe(scene, each, k) for k, each in enumerate(scene.regions, 1))
-    dipoles = tuple(_dipole(scene, *pair) for pair in zip(scene.regions, sources, strict=True))
-    return SourceTable(sources, scene.anatomy.coordinates[0], dipoles, scene.quantity.unit)
+    sources = []
+    dipoles = []
+    if scene.posterior is not None:  # There are no regions without one.
+        for number, region in enumerate(scene.regions, 1):
+            source = _describe(scene, region, number)
+            sources.append(source)
+            dipoles.append(_dipole(scene, region, source, scene.posterior.explained_variance))
+    return SourceTable(
+        sources=tuple(sources),
+        frame=scene.anatomy.coordinates[0],
+        _dipoles=tuple(dipoles),
+        _unit=scene.quantity.unit,
+    )
 
 
-def _dipole(scene: Scene, region: Region, source: Source) -> dict[str, Any]:
-    assert scene.posterior is not None  # There are no regions without one.
+def _dipole(scene: Scene, region: Region, source: Source, explained: float) -> dict[str, object]:
     sample = scene.peak_sample(region)
     return {
         "times": source.peak_time,
         "pos": scene.forward["source_rr"][scene.home(region).row].tolist(),
         "amplitude": source.amplitude,
         "ori": scene.direction(region, sample).tolist(),
-        "gof": 100 * scene.posterior.explained_variance,
+        "gof": 100 * explained,
     }
 
 
 def _describe(scene: Scene, region: Region, number: int) -> Source:
-    anatomy, sample = scene.anatomy, scene.peak_sample(region)
-    rows, (peak, radius, confidence) = region.at(sample), scene.home(region)
-    structure = anatomy.src[anatomy.space[peak]].get("seg_name") or "volume"
-    area = label = None
-    if not anatomy.in_volume[peak]:
-        hemi = anatomy.hemispheres[anatomy.space[peak]]
-        structure, area = hemi.name, hemi.area(rows)
-        label = anatomy.label(rows, f"source {number}-{hemi.name}")
+    anatomy = scene.anatomy
+    sample = scene.peak_sample(region)
+    home = scene.home(region)
+    space = anatomy.space[home.row]
+    if anatomy.in_volume[home.row]:
+        structure = anatomy.src[space].get("seg_name") or "volume"
+        area = None
+        label = None
+    else:
+        hemi = anatomy.hemispheres[space]
+        structure = hemi.name
+        area = hemi.area(region.at(sample))
+        label = anatomy.label(region.at(sample), f"source {number}-{hemi.name}")
     samples = [region.samples.min(), sample, region.samples.max()]
     onset, peak_time, offset = scene.times[samples].tolist()
-    position = tuple(anatomy.coordinates[1][peak].tolist())
-    amplitude = float(scene.course(region)[sample])
-    probability = float(scene.probability[region.rows, region.samples].max())
-    name = None if anatomy.regions is None else anatomy.regions[peak]
-    where, when = (structure, position, area), (onset, peak_time, offset)
-    sure, halves = (confidence, radius, name), scene.halves[number - 1] if scene.halves else None
-    source = Source(*where, *when, amplitude, probability, label, *sure, halves=halves)
+    source = Source(
+        structure=structure,
+        position=tuple(anatomy.coordinates[1][home.row].tolist()),
+        area=area,
+        onset=onset,
+        peak_time=peak_time,
+        offset=offset,
+        amplitude=float(scene.course(region)[sample]),
+        probability=float(scene.probability[region.rows, region.samples].max()),
+        label=label,
+        confidence=home.confidence,
+        radius=home.radius,
+        region=None if anatomy.regions is None else anatomy.regions[home.row],
+        halves=scene.halves[number - 1] if scene.halves else None,
+    )
     if not scene.is_power:
         return source
-    power = float(scene.stc.data[np.isin(anatomy.rows(scene.stc), region.rows), sample].sum())
+    inside = np.isin(anatomy.rows(scene.stc), region.rows)
+    power = float(scene.stc.data[inside, sample].sum())
     band = None if scene.frequencies is None else tuple(scene.frequencies[samples].tolist())
     return replace(source, amplitude=abs(power) ** 0.5, power=power, frequencies=band)

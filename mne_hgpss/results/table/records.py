@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import compress
 from math import isnan, nan
-from typing import Any
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
@@ -14,6 +14,9 @@ import numpy as np
 from ..._stored import Stored
 from ..units import CURRENT, DENSITY, MILLI, MOMENT, NANO, POWER, milliseconds, rounded
 from .text import as_text, html_table
+
+if TYPE_CHECKING:
+    import pandas
 
 SQUARE_CM = 1e4  # cm² in one m²
 NAMES = ("structure", "region")  # The columns that come from a user's files.
@@ -92,7 +95,7 @@ class SourceTable(Stored):
 
     sources: tuple[Source, ...]
     frame: str
-    _dipoles: tuple[dict[str, Any], ...] = field(default=(), compare=False)  # mne.Dipole's inputs
+    _dipoles: tuple[dict[str, object], ...] = field(default=(), compare=False)  # for mne.Dipole
     _unit: str = field(default=MOMENT.unit, compare=False)  # the estimate's
 
     def __len__(self) -> int:
@@ -145,14 +148,13 @@ class SourceTable(Stored):
                 "This table does not hold its sources' head coordinates. Make it again with "
                 "find_sources."
             )
-        return [
-            mne.Dipole(
-                **{key: np.array([value]) for key, value in each.items()}, name=f"source {k}"
-            )
-            for k, each in enumerate(self._dipoles, 1)
-        ]
+        dipoles = []
+        for number, inputs in enumerate(self._dipoles, 1):
+            arrays = {key: np.array([value]) for key, value in inputs.items()}
+            dipoles.append(mne.Dipole(**arrays, name=f"source {number}"))
+        return dipoles
 
-    def to_data_frame(self) -> Any:
+    def to_data_frame(self) -> "pandas.DataFrame":
         """Give the table with the columns and the units of its CSV file, unrounded.
 
         Returns
@@ -197,13 +199,17 @@ class SourceTable(Stored):
             columns.append((POWER.name, f"({self._unit})"))
         if self._unit == DENSITY.unit:
             columns += [(name, "(Hz)") for name in ("lowest", "peak", "highest")]
-        return columns + [("halves", "")] * any(source.halves for source in self)
+        if any(source.halves for source in self):
+            columns.append(("halves", ""))
+        return columns
 
     def _shown(self) -> tuple[list[tuple[str, str]], list[list[str]]]:
         """Give the columns and the cells, less the columns that are empty."""
         rows = self._rows(lambda time: milliseconds(time).split()[0])
         filled = [any(column) for column in zip(*rows, strict=True)]
-        return [*compress(self._columns(), filled)], [[*compress(row, filled)] for row in rows]
+        columns = list(compress(self._columns(), filled))
+        cells = [list(compress(row, filled)) for row in rows]
+        return columns, cells
 
     def _header(self) -> list[str]:
         return [" ".join(column).strip() for column in self._columns()]
@@ -257,12 +263,14 @@ def write_tables(
     fname: str | os.PathLike, named: Mapping[str, SourceTable], overwrite: bool = False
 ) -> None:
     """Write tables of one frame below one header, each with its name in the first column."""
+    header = next(iter(named.values()))._header()
     with open(fname, "w" if overwrite else "x", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow(["name", *(header := next(iter(named.values()))._header())])
+        writer.writerow(["name", *header])
         for name, table in named.items():
             for row in table._rows(_milliseconds):
-                cells = zip(header, row, strict=True)
-                writer.writerow(
-                    [as_text(name), *(as_text(c) if h in NAMES else c for h, c in cells)]
-                )
+                cells = [
+                    as_text(cell) if column in NAMES else cell
+                    for column, cell in zip(header, row, strict=True)
+                ]
+                writer.writerow([as_text(name), *cells])
