@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from numbers import Integral, Real
-from typing import Any, Self
+from typing import Self, cast
 
 from ._stored import Stored
 
@@ -18,17 +18,18 @@ TIME: Rule = "a time in seconds", lambda _: True
 COUNT: Rule = "a whole number, at least 1", lambda x: isinstance(x, Integral) and x >= 1
 
 
-def check_number(name: str, value: Any, rule: Rule) -> None:
+def check_number(name: str, value: object, rule: Rule) -> None:
     """Refuse a value that is not a finite number within the rule."""
     accepted, holds = rule
-    number: Any = value
+    message = f"{name} must be {accepted}, got {value!r}."
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"{name} must be {accepted}, got {value!r}.")
+        raise TypeError(message)
+    number = cast(float, value)  # Not converted, since a rule may ask for a whole number.
     if not (math.isfinite(number) and holds(number)):
-        raise ValueError(f"{name} must be {accepted}, got {value!r}.")
+        raise ValueError(message)
 
 
-def check_choice(name: str, value: Any, choices: tuple) -> None:
+def check_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
     """Refuse a value that is not one of the choices."""
     if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
@@ -45,10 +46,11 @@ class Settings(Stored):
 
     def _filled(self, defaults: Self) -> Self:
         """Take every unset field from ``defaults``."""
-        return replace(defaults, **{k: v for k, v in asdict(self).items() if v is not None})
+        given = {name: value for name, value in asdict(self).items() if value is not None}
+        return replace(defaults, **given)
 
     @classmethod
-    def _given(cls, name: str, value: Any) -> Self:
+    def _given(cls, name: str, value: object) -> Self:
         """Accept a user's argument, where None leaves every field unset."""
         if value is None:
             return cls()

@@ -5,7 +5,6 @@ from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
-from typing import Any
 
 # Old module: where its public names are now, and the private classes in an old Operator.
 MOVED: dict[str, tuple[str | None, tuple[str, ...]]] = {
@@ -34,7 +33,9 @@ class Attributes:
 class OldPaths(MetaPathFinder, Loader):
     """Makes an old module when it is imported."""
 
-    def find_spec(self, fullname: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+    def find_spec(
+        self, fullname: str, path: object = None, target: object = None
+    ) -> ModuleSpec | None:
         """Claim the old paths, and no others."""
         known = fullname.startswith(PREFIX) and fullname.removeprefix(PREFIX) in MOVED
         return ModuleSpec(fullname, self, is_package=True) if known else None

@@ -22,12 +22,13 @@ class Note(str):
         return note
 
     def __repr__(self) -> str:
-        return f"Note({str(self)!r}{', warning=True' * self.warning})"
+        flag = ", warning=True" if self.warning else ""
+        return f"Note({str(self)!r}{flag})"
 
 
 def caution(text: str) -> Note:
     """Make a warning."""
-    return Note(text, True)
+    return Note(text, warning=True)
 
 
 def is_warning(note: str) -> bool:
@@ -48,4 +49,6 @@ def as_notes(sentences: Iterable[str]) -> list[Note]:
 def split_warnings(notes: Iterable[str]) -> tuple[list[str], list[str]]:
     """Give the plain notes, and the warnings."""
     notes = list(notes)
-    return [n for n in notes if not is_warning(n)], [n for n in notes if is_warning(n)]
+    plain = [note for note in notes if not is_warning(note)]
+    warnings = [note for note in notes if is_warning(note)]
+    return plain, warnings

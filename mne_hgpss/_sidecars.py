@@ -23,17 +23,26 @@ INDICES = ("run", "split")  # Numbers, so that run-1 is run-01.
 
 def decode(content: bytes) -> str:
     """Give a text file's content, in whichever Unicode encoding it was saved."""
-    encoding = next((v for k, v in BYTE_ORDER_MARKS.items() if content.startswith(k)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
     # An unknown code page does no harm in a title or a comment, and is refused in a name.
-    return content.decode(encoding, errors="replace").rstrip("\x1a\0")
+    return content.decode(_encoding(content), errors="replace").rstrip("\x1a\0")
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    if b"\0" in content[:2]:  # Half of a Latin letter in UTF-16.
+        return "utf-16-be" if content[0] == 0 else "utf-16-le"
+    return "utf-8-sig"
 
 
 def entities(path: Path) -> dict[str, str]:
     """Give the pairs in a file's name: sub-01_task-go_eeg.edf has two."""
-    pairs = (part.partition("-") for part in path.name.split("_")[:-1])
-    return {key: re.sub(r"^0+\B", "", text) if key in INDICES else text for key, _, text in pairs}
+    pairs = {}
+    for part in path.name.split("_")[:-1]:
+        key, _, text = part.partition("-")
+        pairs[key] = re.sub(r"^0+\B", "", text) if key in INDICES else text
+    return pairs
 
 
 def suffix(path: Path) -> str:
@@ -72,7 +81,8 @@ def applicable(
 
 def find_table(path: Path, kind: str) -> Path | None:
     """Give the one table of this kind that counts. Tables are not merged."""
-    if not (found := applicable(path, rf"{kind}\.tsv")):
+    found = applicable(path, rf"{kind}\.tsv")
+    if not found:
         return None
     first, *equals = found[-1]
     for other in equals:

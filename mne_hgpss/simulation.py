@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from .sources.graph import source_graph
 from .template import make_template_forward
-from .template.names import builtin_montage
+from .template.names import standard_montage
 
 CAP = "biosemi64"
 SFREQ = 250.0  # Hz
@@ -92,8 +92,7 @@ def simulate_eeg(
         The solver's inputs, and the truth.
     """
     with mne.use_log_level("warning"):
-        montage = builtin_montage(CAP)
-        assert montage is not None
+        montage = standard_montage(CAP)
         info = mne.create_info(montage.ch_names, SFREQ, "eeg").set_montage(montage)
         forward = make_template_forward(info)
         gain = mne.convert_forward_solution(forward, force_fixed=True)["sol"]["data"]
@@ -101,13 +100,15 @@ def simulate_eeg(
         currents = np.zeros((forward["nsource"], len(times)))
         for patch in patches:
             currents += _currents(patch, forward, times)
-        trials = gain @ currents + _noise(gain, n_trials, len(times), np.random.default_rng(seed))
+        noise = _noise(gain, n_trials, len(times), np.random.default_rng(seed))
+        trials = gain @ currents + noise
         epochs = mne.EpochsArray(trials, info, tmin=times[0], baseline=(None, 0))
         epochs.set_eeg_reference(projection=True).apply_proj()
         noise_cov = mne.compute_covariance(epochs, tmax=0)
-    vertices, subject = [s["vertno"] for s in forward["src"]], forward["src"][0]["subject_his_id"]
-    truth = mne.SourceEstimate(currents, vertices, times[0], 1 / SFREQ, subject)
-    return Simulation(epochs, forward, noise_cov, truth)
+    vertices = [space["vertno"] for space in forward["src"]]
+    subject = forward["src"][0]["subject_his_id"]
+    truth = mne.SourceEstimate(currents, vertices, tmin=times[0], tstep=1 / SFREQ, subject=subject)
+    return Simulation(epochs=epochs, forward=forward, noise_cov=noise_cov, truth=truth)
 
 
 def _currents(patch: Patch, forward: mne.Forward, times: np.ndarray) -> np.ndarray:
@@ -115,7 +116,8 @@ def _currents(patch: Patch, forward: mne.Forward, times: np.ndarray) -> np.ndarr
     ends = np.array([patch.position, patch.destination or patch.position])
     ends = mne.transforms.apply_trans(forward["mri_head_t"], ends)
     start, stop = np.linalg.norm(forward["source_rr"] - ends[:, None], axis=2).argmin(axis=1)
-    towards, path = dijkstra(graph, indices=stop, return_predecessors=True)[1], [start]
+    towards = dijkstra(graph, indices=stop, return_predecessors=True)[1]
+    path = [start]
     while path[-1] != stop:
         if towards[path[-1]] < 0:
             raise ValueError("A patch's position and destination must be in one hemisphere.")

@@ -11,7 +11,16 @@ from .._version import __version__
 from ..files.settings import Options
 from .group import add_group, run_group
 
-FAILED, MISUSED, INTERRUPTED = 1, 2, 130  # Exit statuses, as shells expect them.
+# Exit statuses, as shells expect them.
+FAILED = 1
+MISUSED = 2
+INTERRUPTED = 130
+PURPOSES = {
+    "demo": "Simulate a moving source on the template head, and localise it.",
+    "localize": "Localise a recording's average response or band power, and write a report.",
+    "group": "Test and localise the effects in a study, and write its results section.",
+    "components": "Say what each component of an ICA is, and where it lies.",
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -79,17 +88,27 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="mne-hgpss", description="EEG and MEG source localisation.")
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    for name, purpose in (
-        ("demo", "Simulate a moving source on the template head, and localise it."),
-        ("localize", "Localise a recording's average response or band power, and write a report."),
-        ("group", "Test and localise the effects in a study, and write its results section."),
-        ("components", "Say what each component of an ICA is, and where it lies."),
-    ):
-        add = commands.add_parser(name, help=purpose, description=purpose).add_argument
-        add("--out", type=Path, required=True, metavar="DIR", help="the folder to write to")
-        add("--traceback", action="store_true", help="show where a failure arose")
-    add_group(commands.choices["group"])
-    add = commands.choices["localize"].add_argument
+    declarations = {
+        "demo": [],
+        "localize": [_add_localize, _add_forward, _add_montage_and_atlas, _add_trials],
+        "group": [add_group, _add_montage_and_atlas, _add_trials],
+        "components": [_add_components, _add_forward, _add_montage_and_atlas],
+    }
+    for name, purpose in PURPOSES.items():
+        command = commands.add_parser(name, help=purpose, description=purpose)
+        for declare in (_add_common, *declarations[name]):
+            declare(command)
+    return parser
+
+
+def _add_common(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", type=Path, required=True, metavar="DIR", help="the folder to write to")
+    add("--traceback", action="store_true", help="show where a failure arose")
+
+
+def _add_localize(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
     add("file", type=Path, metavar="FILE", help="continuous data, epochs or averages")
     add("--event", metavar="NAME", help="the annotation, trigger code or epochs to average")
     add("--condition", metavar="NAME", help="one of a file's averages, by name or number")
@@ -107,23 +126,27 @@ def _parser() -> argparse.ArgumentParser:
         default="auto",
         help="whether --forward is from the person's own MRI (auto: unless it is fsaverage)",
     )
-    add = commands.choices["components"].add_argument
+
+
+def _add_components(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
     add("file", type=Path, metavar="FILE", help="EEGLAB's .set with an ICA, or MNE's -ica.fif")
-    for name in ("localize", "components"):
-        add = commands.choices[name].add_argument
-        add("--forward", metavar="FILE", help="a forward solution (default: the template head)")
-        add("--subjects-dir", type=Path, metavar="DIR", help="FreeSurfer anatomy for --forward")
-    for name in ("localize", "group", "components"):
-        add = commands.choices[name].add_argument
-        add("--montage", metavar="NAME", help="electrode positions: a file, or a montage of MNE's")
-        add(
-            "--atlas",
-            metavar="NAME",
-            help="an annotation's name or file, or a label volume in MNI space (default: aparc)",
-        )
-    for name in ("localize", "group"):
-        _add_trials(commands.choices[name])
-    return parser
+
+
+def _add_forward(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--forward", metavar="FILE", help="a forward solution (default: the template head)")
+    add("--subjects-dir", type=Path, metavar="DIR", help="FreeSurfer anatomy for --forward")
+
+
+def _add_montage_and_atlas(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--montage", metavar="NAME", help="electrode positions: a file, or a montage of MNE's")
+    add(
+        "--atlas",
+        metavar="NAME",
+        help="an annotation's name or file, or a label volume in MNI space (default: aparc)",
+    )
 
 
 def _add_trials(parser: argparse.ArgumentParser) -> None:

@@ -14,7 +14,9 @@ from ..study.output.writing import save_estimate, staged
 from ..template.forward import forward_and_assumptions
 from ..viz.components import components_figure
 
-STEM, TABLE, FIGURE = "components", "components.csv", "components.png"
+STEM = "components"
+TABLE = "components.csv"
+FIGURE = "components.png"
 FORWARD = "components-fwd.fif"
 DPI = 130
 

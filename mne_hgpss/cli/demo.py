@@ -14,7 +14,12 @@ from ..viz.figures import snapshots
 
 # Up the left hemisphere's side, from the back of the temporal lobe towards the frontal lobe.
 SOURCE = Patch(
-    (-0.045, -0.068, 0.02), 0.0, 0.5, 200e-9, radius=0.014, destination=(-0.042, 0.005, 0.045)
+    position=(-0.045, -0.068, 0.02),
+    onset=0.0,
+    offset=0.5,
+    amplitude=200e-9,
+    radius=0.014,
+    destination=(-0.042, 0.005, 0.045),
 )
 TIMES = (0.1, 0.2, 0.3, 0.4)  # s: the pictures, while the source is at full strength
 PICTURE = "demo.png"
@@ -26,7 +31,8 @@ def demo(out: Path) -> None:
     with staged(out, ("estimate", "truth"), (PICTURE,)) as folder, mne.use_log_level("warning"):
         print("Simulating 64-channel EEG of a moving source on the template head...", flush=True)
         simulation = simulate_eeg([SOURCE], tmax=SOURCE.offset)
-        evoked, truth = simulation.epochs.average(), simulation.truth
+        evoked = simulation.epochs.average()
+        truth = simulation.truth
         print(f"Localising the average of {evoked.nave} trials...", flush=True)
         stc = apply_hgpss_inverse(evoked, simulation.forward, simulation.noise_cov)
         anatomy = Anatomy(simulation.forward)
@@ -48,7 +54,8 @@ def demo(out: Path) -> None:
 
 
 def _closeness(stc: mne.SourceEstimate, truth: mne.SourceEstimate, positions: np.ndarray) -> str:
-    found, true = (abs(each.copy().crop(TIMES[0], TIMES[-1]).data) for each in (stc, truth))
+    found = abs(stc.copy().crop(TIMES[0], TIMES[-1]).data)
+    true = abs(truth.copy().crop(TIMES[0], TIMES[-1]).data)
     centres = true.T @ positions / true.sum(axis=0)[:, None]
     misses = MILLI * np.linalg.norm(positions[found.argmax(axis=0)] - centres, axis=1)
     return (

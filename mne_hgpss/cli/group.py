@@ -86,10 +86,11 @@ def run_group(given: argparse.Namespace) -> None:
             run_power_study(
                 scope, settings, plan, events=events, out=given.out, n_jobs=given.n_jobs, say=_say
             )
-        elif not run_study(
-            scope, settings.with_events(events), plan, given.out, given.n_jobs, _say
-        ):
-            return
+        else:
+            settings = settings.with_events(events)
+            study = run_study(scope, settings, plan, given.out, given.n_jobs, _say)
+            if not study:
+                return
     print(f"\nWrote to {given.out}. Open {given.out / REPORT} first.")
 
 
