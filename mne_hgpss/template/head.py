@@ -9,7 +9,7 @@ from scipy.spatial import ConvexHull
 
 from .cache import cached
 from .shapes import cast_rays, unit
-from .subject import MNE_FILES, SUBJECT, read_shipped, template_subjects_dir
+from .subject import MNE_FILES, SUBJECT, read_mesh, template_subjects_dir
 
 CENTRE = np.array([0.0, -0.019, 0.008])  # m, MRI frame: the middle of the inner skull's extent.
 SPACES = ("surface", "volume")
@@ -125,7 +125,7 @@ def _layers(folder: Path) -> list[dict]:
 
 def _icosphere() -> tuple[np.ndarray, np.ndarray]:
     """Return unit vertices and outward triangles. fsaverage's sphere lists coarse grids first."""
-    points = unit(read_shipped("sphere", "left")[0][:LAYER_VERTICES].astype(float))
+    points = unit(read_mesh("sphere", "left")[0][:LAYER_VERTICES].astype(float))
     triangles = ConvexHull(points).simplices
     inward = np.linalg.det(points[triangles]) < 0
     triangles[inward] = triangles[inward, ::-1]
