@@ -1,5 +1,8 @@
 """The forward solution for MEG, on the template scaled to the person's head."""
 
+from copy import copy
+from functools import cache
+
 import mne
 import numpy as np
 from mne.transforms import Transform, apply_trans
@@ -8,6 +11,15 @@ from .electrodes import Electrodes
 from .head import read_head, trim_triangles
 from .scaling import fit_template, scale_of
 
+LAYER_KEYS = (
+    "id",
+    "sigma",
+    "np",
+    "ntri",
+    "coord_frame",
+    "tris",
+    "rr",
+)  # The rest follow from these.
 HEAD = (
     "The template head fsaverage (one-layer BEM for MEG) stands in for this person's anatomy, "
     "so locations are approximate."
@@ -30,13 +42,8 @@ def meg_forward(
         src, bem = read_head(kind)
         for space in src:
             space["rr"] = scale * space["rr"]
-        layers = [
-            {key: layer[key] for key in ("id", "sigma", "np", "ntri", "coord_frame", "tris")}
-            | {"rr": scale * layer["rr"]}
-            for layer in bem["surfs"]
-        ]
-        # The skull carries too little current to matter to MEG. The inner layer is the last.
-        conductor = mne.make_bem_solution(layers if electrodes else layers[-1:])
+        # The skull carries too little current to matter to MEG.
+        conductor = _scaled(bem if electrodes else _brain_alone(), scale)
         forward = mne.make_forward_solution(
             _on_template(info, electrodes, to_head),
             rigid,
@@ -49,6 +56,23 @@ def meg_forward(
     for holder in (forward, forward["info"]):
         holder["mri_head_t"]["trans"] = to_head["trans"].copy()
     return forward, [*(electrodes.assumptions if electrodes else [HEAD]), how]
+
+
+@cache
+def _brain_alone() -> mne.bem.ConductorModel:
+    """Solve the template's inner layer, which is the last."""
+    return mne.make_bem_solution(read_head()[1]["surfs"][-1:])
+
+
+def _scaled(bem: mne.bem.ConductorModel, scale: float) -> mne.bem.ConductorModel:
+    """Scale a conductor. Its solution is made of solid angles, so it holds at any size."""
+    scaled = copy(bem)
+    scaled["surfs"] = []
+    for layer in bem["surfs"]:
+        surface = {key: layer[key] for key in LAYER_KEYS}
+        surface["rr"] = scale * layer["rr"]
+        scaled["surfs"].append(mne.surface.complete_surface_info(surface))
+    return scaled
 
 
 def _check_references(info: mne.Info) -> None:
