@@ -162,3 +162,10 @@ def test_the_recording_is_never_copied(monkeypatch):
     finally:
         tracemalloc.stop()
     assert peak < 0.4 * raw.get_data().nbytes  # The times alone are a tenth.
+
+
+@pytest.mark.parametrize("tmax", [-0.01, 0])
+def test_a_window_before_the_event_has_its_baseline_before_it(load, tmax):
+    raw = bursts().set_annotations(mne.Annotations(ONSETS + 1, 0, "press"))
+    found = load(raw, event="press", tmin=-1, tmax=tmax)
+    assert rhythm(found) == pytest.approx([1, 0], abs=0.1)

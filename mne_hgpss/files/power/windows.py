@@ -122,7 +122,7 @@ def _with_baseline(
         return window, given
     if tmin < 0 < np.max(tmax):  # The event parts the two.
         return (0, tmax), (tmin, 0)
-    stop = tmin if np.max(tmax) < 0 else 0
+    stop = tmin if np.max(tmax) <= 0 else 0
     start = stop - (np.median(tmax) - tmin) if is_raw else inst.times[0]
     if start >= stop:
         raise RecordingError(
