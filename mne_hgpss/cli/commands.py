@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from .._version import __version__
-from ..files.settings import Options
+from ..files.settings import Options, RecordingError
 from .group import add_group, run_group
 
 # Exit statuses, as shells expect them.
@@ -58,6 +58,8 @@ def _run(arguments: argparse.Namespace) -> None:
     if arguments.command == "demo":
         demo(arguments.out)
         return
+    if arguments.command in ("localize", "group"):
+        _check_export(arguments)
     if arguments.command == "group":
         run_group(arguments)
         return
@@ -82,6 +84,14 @@ def _run(arguments: argparse.Namespace) -> None:
         atlas=arguments.atlas,
         export=arguments.export,
     )
+
+
+def _check_export(arguments: argparse.Namespace) -> None:
+    """Refuse now what would otherwise fail only after the fit."""
+    if arguments.export == "gifti" and arguments.space == "volume":
+        raise RecordingError(
+            "GIFTI holds a cortex, and --space volume has none: use --export nifti."
+        )
 
 
 def _parser() -> argparse.ArgumentParser:
