@@ -2,6 +2,7 @@
 
 from . import _legacy  # noqa: F401  (it makes the old module paths importable)
 from ._stored import publish as _publish
+from ._sys_info import sys_info
 from ._version import __version__
 from .ep.options import EPOptions
 from .ep.prior import Prior
@@ -49,5 +50,6 @@ __all__ = [
     "read_group",
     "read_posterior",
     "region_probabilities",
+    "sys_info",
     "template_subjects_dir",
 ]
