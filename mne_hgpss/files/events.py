@@ -162,7 +162,7 @@ def select_average(evokeds: list[mne.Evoked], wanted: str | None, notes: list[st
         raise MissingEvent(f"'{key}' is not one of its averages. Give --condition from: {known}.")
     evoked = evokeds[found[0]]
     hint = f"; --condition chooses from {known}" if wanted is None and len(names) > 1 else ""
-    trials = f"{evoked.nave:g} trial{'s' * (evoked.nave != 1)}"
+    trials = "1 trial" if evoked.nave == 1 else f"{evoked.nave:g} trials"
     notes.append(f"The average '{evoked.comment}' of {trials} was used{hint}.")
     return evoked
 
@@ -198,16 +198,13 @@ def _annotate(listed: Listed, wanted: str | None, notes: list[str]) -> None:
     found = table.matches(wanted)
     way, rows = next(iter(found.items()), (None, []))
     marks = [own[name] for name in _matches(wanted, own)]
-    if way is None or (way == Match.COLUMN and marks and counts):
-        if marks and _lag(raw, marks, table.onsets) > LOCK_SLACK / raw.info["sfreq"]:
-            notes.append(
-                caution(
-                    f"'{wanted}' is a marker of the recording, at other times than the events of "
-                    f"{table.path.name}. If those were corrected, give their name instead."
-                )
-            )
+    may_be_own = way is None or (way == Match.COLUMN and marks and counts)
+    if may_be_own:
+        _check_corrected(raw, wanted, marks, table, notes)
         known = {*own, *aliases, *map(str, raw.annotations.description)}
-        if _matches(wanted, {*known, *(getattr(data, "names", None) or ())}):
+        if isinstance(data, Segments):
+            known.update(data.names or ())
+        if _matches(wanted, known):
             return
     if way is None or way > min(listed.limits.get(wanted, way), table.loosest(wanted)):
         others = {
@@ -233,6 +230,19 @@ def _annotate(listed: Listed, wanted: str | None, notes: list[str]) -> None:
             caution(f"{table.path.name} also has {_quoted(alike)}, which is not '{wanted}'.")
         )
     _replace_marks(raw, table, rows, [wanted] * len(rows))
+
+
+def _check_corrected(
+    raw: mne.io.BaseRaw, wanted: str, marks: list[np.ndarray], table: EventTable, notes: list[str]
+) -> None:
+    """Warn if the recording's own markers are about to be used, and the table has other times."""
+    if marks and _lag(raw, marks, table.onsets) > LOCK_SLACK / raw.info["sfreq"]:
+        notes.append(
+            caution(
+                f"'{wanted}' is a marker of the recording, at other times than the events of "
+                f"{table.path.name}. If those were corrected, give their name instead."
+            )
+        )
 
 
 def _replace_marks(
@@ -285,11 +295,11 @@ def _locking_events(segments: Segments) -> list[str]:
     zeros = segments.raw.first_samp + segments.starts + segments.zero
     known = _events(segments.raw).samples
     near = zeros[:, None] + np.arange(-LOCK_SLACK, LOCK_SLACK + 1)
-    return [
-        "/".join(name for name, samples in known.items() if np.isin(window, samples).any())
-        or "unnamed"
-        for window in near
-    ]
+    names = []
+    for window in near:
+        present = [name for name, samples in known.items() if np.isin(window, samples).any()]
+        names.append("/".join(present) or "unnamed")
+    return names
 
 
 def _as_epochs(segments: Segments, names: list[str], notes: list[str]) -> mne.BaseEpochs:

@@ -52,7 +52,7 @@ def gather(frames: Iterable[dict], loudest: float = nan) -> tuple[OutsideSource,
 
     ``loudest`` is the highest power of the whitened data.
     """
-    found: dict[tuple, list[dict]] = {}
+    found: dict[tuple[str, str | None], list[dict]] = {}
     for each in sorted(frames, key=lambda each: -each["size"]):
         found.setdefault((each["kind"], each["channel"]), []).append(each)
     records = (

@@ -96,7 +96,9 @@ def locate_electrodes(info: mne.Info, montage: Montage = None) -> Electrodes:
             name for name in names if given and keys[name] not in given
         ],
     }
-    notes += [f"{remark}: {', '.join(which)}." for remark, which in remarks.items() if which]
+    for remark, which in remarks.items():
+        if which:
+            notes.append(f"{remark}: {', '.join(which)}.")
     ears = references(names)
     if len(ears) > 1:
         notes.append(
@@ -253,7 +255,9 @@ def _check_montage_matches(
     # Caps of all sizes count alike, from E1 or A1, so a wrong one shows only in where they end.
     matched = [key for key in matched if key[-1].isdecimal()] or matched  # Not a net's closing Cz.
     series = {_series(key) for key in matched}
-    beyond = [n for n in missing if _series(keys[n]) in series or (ideal and _is_pin(keys[n]))]
+    beyond = [
+        name for name in missing if _series(keys[name]) in series or (ideal and _is_pin(keys[name]))
+    ]
     listed = [key for key in given if _series(key) in series or _is_pin(key)]
     reach = (listed.index(matched[-1]) + 1) / len(listed) if matched else 0
     if 2 * len(missing) > len(keys) and (reach < MIN_MONTAGE_USE or len(beyond) > len(matched)):

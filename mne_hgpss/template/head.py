@@ -85,7 +85,9 @@ def trim_triangles(src: mne.SourceSpaces) -> None:
     MNE cannot export a mesh that has them. This is done on each use, and not before caching,
     since releases share the cache.
     """
-    for space in (each for each in src if each["type"] == "surf"):
+    for space in src:
+        if space["type"] != "surf":
+            continue
         kept = np.isin(space["use_tris"], space["vertno"]).all(axis=1)
         for key in ("use_tris", "use_tri_cent", "use_tri_nn", "use_tri_area"):
             if space.get(key) is not None:

@@ -43,6 +43,7 @@ CLEARLY_BETTER = 0.75  # Of the misfit. Real caps fit the scalp at 0.2 to 0.85 o
 USUAL_FIDUCIALS = np.array([[0, 1.03, -0.35], [-0.82, -0.1, -0.43], [0.82, -0.1, -0.43]])
 # The range of that centre, in radii from an origin that lies between the ears.
 EAR_ORIGIN = np.array([[-0.15, -0.1, 0.25], [0.15, 0.35, 0.8]])
+MIRROR = np.array([-1.0, 1, 1])
 UNKNOWN = np.full((3, 3), np.nan)
 BY_NAME = "Electrodes were placed by name, at the standard 10-05 positions (colin27_1005)"
 
@@ -112,8 +113,14 @@ def _by_names(
     keys = np.array(list(given))
     points = np.array(list(given.values()))
     named = np.isfinite(sites[:, 0])
-    fits = [(*_agreeing(points * side, sites), side) for side in ([1, 1, 1], [-1, 1, 1])]
-    error, agree, side = min(fits, key=lambda fit: fit[0])
+    error, agree = _agreeing(points, sites)
+    mirrored_error, mirrored_agree = _agreeing(points * MIRROR, sites)
+    is_mirrored = mirrored_error < error
+    side = np.ones(3)
+    if is_mirrored:
+        error = mirrored_error
+        agree = mirrored_agree
+        side = MIRROR
 
     def aligned(some: np.ndarray) -> np.ndarray:
         return align(some * side, points[agree] * side, sites[agree])
@@ -146,7 +153,7 @@ def _by_names(
             "Check which of them is the nasion, and which ear is the left."
         )
     how = f"by their shape and 10-05 names, {'and their' if near else 'lacking'} fiducials"
-    if side[0] < 0:
+    if is_mirrored:
         how += "; they were mirrored, as their names show that their axes are left-handed"
     fitted = fit_to_scalp(rough, sites[kept], near[0] if near else UNKNOWN)[0]
     placed = _checked(dict(zip(keys[kept].tolist(), fitted, strict=True)), origin)

@@ -70,8 +70,8 @@ def load_power(path: str | os.PathLike, settings: Options) -> Comparison:
             first = conditions[0].inst
             forward, subjects_dir, names = choose_channels(first, forward, chosen, notes)
         types = dict(zip(first.ch_names, first.get_channel_types(), strict=True))
-        extras = [name for name in names if types[name] == "ref_meg"]
-        names = [name for name in names if name not in extras]
+        ref_meg = [name for name in names if types[name] == "ref_meg"]
+        names = [name for name in names if name not in ref_meg]
         if other is not None:
             data = open_recording(other, settings, notes)[0]
             with blaming(other):
@@ -82,7 +82,7 @@ def load_power(path: str | os.PathLike, settings: Options) -> Comparison:
             conditions = segmented(conditions, band, notes)
             conditions, names = screened(conditions, names, settings.reject, notes)
             powers = {each.name: band_power(each, names, band) for each in conditions}
-            info = mne.pick_info(first.info, mne.pick_channels(first.ch_names, names + extras))
+            info = mne.pick_info(first.info, mne.pick_channels(first.ch_names, names + ref_meg))
             kinds = np.array(info.get_channel_types(names))
             _check_powers(powers, band, kinds, notes)
         cov, *others = (each.cov for each in powers.values())
@@ -229,7 +229,8 @@ def _strengths(cov: mne.Covariance, kinds: np.ndarray, among: tuple[str, ...]) -
     kinds = kinds[rows]
     if not matrix.any():
         return np.empty(0)
-    units = np.sqrt([matrix.diagonal()[kinds == kind].mean() or 1 for kind in kinds])
+    variances = matrix.diagonal()
+    units = np.sqrt([variances[kinds == kind].mean() or 1 for kind in kinds])
     matrix = matrix / np.outer(units, units)
     if among == ("eeg",):  # The reference is no difference in rank.
         matrix = average_referenced(matrix)

@@ -188,4 +188,4 @@ def _condition(
             f"all of '{name}' is marked bad or lies outside the recording. Check its annotations, "
             "--tmin and --tmax."
         )
-    return Condition(name, inst, spans)
+    return Condition(name=name, inst=inst, spans=spans)

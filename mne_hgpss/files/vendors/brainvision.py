@@ -38,12 +38,12 @@ def read_brainvision(path: Path, notes: list[str]) -> Data:
     zeros = set(raw.time_as_index(marks.onset[is_zero], use_rounding=True) % length)
     if averaged and len(zeros) <= 1:
         marks.delete(np.flatnonzero(is_zero))
-        segments = Segments(raw, starts, length, min(zeros, default=0))
+        segments = Segments(raw=raw, starts=starts, length=length, zero=min(zeros, default=0))
         nave = int(header.get("AveragedSegments") or 1)
         return [segments.average(index, nave, path.stem) for index in range(len(starts))]
     if len(zeros) == 1 and len(starts) > 1 and header["SegmentationType"].upper() != "FIXTIME":
         marks.delete(np.flatnonzero(is_zero))
-        return Segments(raw, starts, length, zeros.pop())
+        return Segments(raw=raw, starts=starts, length=length, zero=zeros.pop())
     if length < raw.n_times and not any(t.startswith("New Segment") for t in marks.description):
         mark_cuts(raw, starts)
     return raw
@@ -67,7 +67,8 @@ def _check_complete(path: Path, header: dict[str, str], raw: mne.io.BaseRaw) -> 
 
 def _check_markers(path: Path, data: Path, end: float) -> None:
     check_present(path)
-    markers = [m.split(",") for m in re.findall(r"^Mk\d+=(.*)", path.read_text("latin-1"), re.M)]
+    lines = re.findall(r"^Mk\d+=(.*)", path.read_text("latin-1"), re.MULTILINE)
+    markers = [line.split(",") for line in lines]
     if markers and len(markers[-1]) < MARKER_FIELDS:
         raise cut_off(path, "it ends in the middle of a marker")
     # One stray marker is no sign of lost data. MNE warns of it, and leaves it out.

@@ -29,9 +29,11 @@ def read_ctf(path: Path, notes: list[str]) -> Data:
             raise cut_off(path, "it ends within its average")
         if trials > 1:
             notes.append("Only the first trial is the average; the rest are its statistics.")
-        return [Segments(raw, starts, length, zero).average(0, nave, path.stem)]
+        return [
+            Segments(raw=raw, starts=starts, length=length, zero=zero).average(0, nave, path.stem)
+        ]
     if zero > 0 and len(starts) > 1:
-        return Segments(raw, starts, length, zero)
+        return Segments(raw=raw, starts=starts, length=length, zero=zero)
     clock = next((name for name in raw.ch_names if name.startswith(CLOCK)), None)
     if clock:
         steps = np.diff(raw.get_data(clock)[0])

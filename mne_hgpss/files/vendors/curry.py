@@ -19,7 +19,10 @@ from .integrity import cut_off
 
 HEADERS = (".dap", ".cdt.dpa", ".cdt.dpo")
 MICRO = 1e6
-AVERAGED, TYPE, ACCEPTED = 0, 2, 3  # Columns of the header's table of epochs.
+# Columns of the header's table of epochs.
+AVERAGED = 0
+TYPE = 2
+ACCEPTED = 3
 TO_HEAD_AXES = np.array([-1, -1, 1])  # Curry's x is to the left, and its y to the back.
 
 
@@ -43,14 +46,15 @@ def read_curry(path: Path, notes: list[str]) -> Data:
     table = np.array([row.split() for row in _listed(text, "EPOCH_INFORMATION")], float)
     if len(table) != count:
         table = np.tile([1.0, 0, 0, 1], (count, 1))
-    if count <= 1 and not np.any(table[:, AVERAGED] > 1):
+    are_averages = np.any(table[:, AVERAGED] > 1)
+    if count <= 1 and not are_averages:
         return raw
     labels = _listed(text, "EPOCH_LABELS")
     names = [f"{code:g}" for code in table[:, TYPE]]
     zero = round(-_field(text, "TriggerOffsetUsec") * raw.info["sfreq"] / MICRO)
     starts = length * np.arange(count)
-    if np.any(table[:, AVERAGED] > 1):
-        segments = Segments(raw, starts, length, zero)
+    if are_averages:
+        segments = Segments(raw=raw, starts=starts, length=length, zero=zero)
         names = labels or names
         return [segments.average(k, int(n), names[k]) for k, n in enumerate(table[:, AVERAGED])]
     if len(labels) == count:
@@ -58,7 +62,8 @@ def read_curry(path: Path, notes: list[str]) -> Data:
     kept = np.flatnonzero(table[:, ACCEPTED] if table[:, ACCEPTED].any() else np.ones(count))
     if len(kept) < count:
         notes.append(f"{count - len(kept)} of {count} epochs are marked as rejected.")
-    return Segments(raw, starts[kept], length, zero, [names[k] for k in kept])
+    names = [names[k] for k in kept]
+    return Segments(raw=raw, starts=starts[kept], length=length, zero=zero, names=names)
 
 
 def _field(text: str, name: str) -> float:

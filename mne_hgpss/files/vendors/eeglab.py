@@ -36,7 +36,8 @@ def read_eeglab(path: Path, notes: list[str]) -> Data:
     if zero <= 0 or not _is_one_epoch(raw, zero):
         return raw
     notes.append("The data set is one epoch, and was taken to be an average.")
-    return [Segments(raw, np.zeros(1, int), raw.n_times, zero).average(0, 1, path.stem)]
+    whole = Segments(raw=raw, starts=np.zeros(1, int), length=raw.n_times, zero=zero)
+    return [whole.average(0, nave=1, comment=path.stem)]
 
 
 def _is_one_epoch(raw: mne.io.BaseRaw, zero: int) -> bool:
@@ -57,7 +58,8 @@ def _read_epochs(path: Path, fields: dict, notes: list[str]) -> mne.BaseEpochs:
     broken = [index for index, name in enumerate(names) if name == BROKEN]
     if broken:
         notes.append(f"{len(broken)} of {trials} epochs have a boundary in them, and were dropped.")
-        del epochs.drop(broken).event_id[BROKEN]
+        epochs.drop(broken)
+        del epochs.event_id[BROKEN]
     return epochs
 
 

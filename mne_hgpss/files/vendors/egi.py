@@ -49,12 +49,13 @@ def read_mff(path: Path, notes: list[str]) -> Data:
         notes.append(f"{len(segments) - len(good)} of {len(segments)} segments are marked bad.")
     if not good:
         raise RecordingError(f"All segments of {path} are marked bad. Give another file.")
-    starts, stops, zeros = (
-        samples([each[key] for _, each in good]) for key in ("beginTime", "endTime", "evtBegin")
-    )
+    starts = samples([each["beginTime"] for _, each in good])
+    stops = samples([each["endTime"] for _, each in good])
+    zeros = samples([each["evtBegin"] for _, each in good])
     before = int(np.min(zeros - starts))
     after = int(np.min(stops - zeros))
-    return Segments(raw, zeros - before, before + after, before, [name for name, _ in good])
+    names = [name for name, _ in good]
+    return Segments(raw=raw, starts=zeros - before, length=before + after, zero=before, names=names)
 
 
 def _is_average(segment: dict) -> bool:

@@ -218,40 +218,41 @@ class SourceTable(Stored):
         return [[str(number), *_cells(source, written)] for number, source in enumerate(self, 1)]
 
 
-def _values(source: Source) -> list:
+def _values(source: Source) -> list[str | float | None]:
+    """Give a row's numbers, in the units of its columns."""
+    values: list[str | float | None] = [source.structure]
+    values += [MILLI * value for value in source.position]
+    values.append(nan if source.area is None else SQUARE_CM * source.area)
     times = source.onset, source.peak_time, source.offset
     course = [*(MILLI * time for time in times), NANO * source.amplitude]
-    return [
-        source.structure,
-        *(MILLI * value for value in source.position),
-        nan if source.area is None else SQUARE_CM * source.area,
-        *(course if source.power is None else [nan] * len(course)),
-        source.probability,
-        source.confidence,
-        MILLI * source.radius,
-        source.region,
-        *(() if source.power is None else [POWER.scale * source.power]),
-        *(source.frequencies or ()),
-        *filter(None, [source.halves]),
-    ]
+    values += course if source.power is None else [nan] * len(course)
+    values += [source.probability, source.confidence, MILLI * source.radius, source.region]
+    if source.power is not None:
+        values.append(POWER.scale * source.power)
+    values += source.frequencies or ()
+    if source.halves:
+        values.append(source.halves)
+    return values
 
 
 def _cells(source: Source, written: Callable[[float], str]) -> list[str]:
+    """Give the same row as rounded text, with its times as ``written``."""
+    cells = [source.structure]
+    cells += [str(round(MILLI * value)) for value in source.position]
+    cells.append("" if source.area is None else f"{SQUARE_CM * source.area:.1f}")
     times = source.onset, source.peak_time, source.offset
     course = [*map(written, times), f"{NANO * source.amplitude:.1f}"]
-    return [
-        source.structure,
-        *(str(round(MILLI * value)) for value in source.position),
-        "" if source.area is None else f"{SQUARE_CM * source.area:.1f}",
-        *(course if source.power is None else [""] * len(course)),
-        f"{source.probability:.2f}",
-        "" if isnan(source.confidence) else f"{source.confidence:.2f}",
-        "" if isnan(source.radius) else str(round(MILLI * source.radius)),
-        source.region or "",
-        *(() if source.power is None else [rounded(POWER.scale * source.power, 4)]),
-        *(f"{frequency:.4g}" for frequency in source.frequencies or ()),
-        *filter(None, [source.halves]),
-    ]
+    cells += course if source.power is None else [""] * len(course)
+    cells.append(f"{source.probability:.2f}")
+    cells.append("" if isnan(source.confidence) else f"{source.confidence:.2f}")
+    cells.append("" if isnan(source.radius) else str(round(MILLI * source.radius)))
+    cells.append(source.region or "")
+    if source.power is not None:
+        cells.append(rounded(POWER.scale * source.power, 4))
+    cells += [f"{frequency:.4g}" for frequency in source.frequencies or ()]
+    if source.halves:
+        cells.append(source.halves)
+    return cells
 
 
 def _milliseconds(time: float) -> str:
