@@ -1,7 +1,8 @@
 """Time and memory, as ratios within one run.
 
 Run as ``python -m benchmarks.speed`` on an otherwise idle machine; prints Markdown tables. Every
-time is from the call to the result, with nothing kept from an earlier call.
+time is from the call to the result. The package keeps a forward's geometry from call to call, so
+the first call on a forward is timed apart.
 """
 
 import argparse
@@ -27,9 +28,13 @@ from mne_hgpss import (
     make_hgpss_operator,
     make_template_forward,
 )
+from mne_hgpss._kept import forget
 from mne_hgpss.inference import evidence, slots
+from mne_hgpss.inference.cavity import Cavity
+from mne_hgpss.inference.records import Candidates
 
 from . import heads
+from .real import localisers
 from .real.erps import read_study
 from .real.silence import FILES, sham, with_response
 from .scenes import KINDS, NAVE, Scene, make_noise, make_scene
@@ -52,6 +57,17 @@ def seconds(work: Callable, repeats: int = 1) -> float:
     return float(np.median(times))
 
 
+def afresh(work: Callable) -> Callable:
+    """Do the work as if its forward had never been seen."""
+    return lambda: (forget(), work())
+
+
+def in_turn(works: dict[str, Callable], repeats: int) -> dict[str, float]:
+    """Give each one's median time. They take turns, as a shared machine's speed wanders."""
+    times = [[seconds(work) for work in works.values()] for _ in range(repeats)]
+    return dict(zip(works, np.median(times, axis=0).tolist(), strict=True))
+
+
 def peak_megabytes(work: Callable) -> float:
     """Give the most memory that the work held at once, its result included."""
     tracemalloc.start()
@@ -61,28 +77,57 @@ def peak_megabytes(work: Callable) -> float:
     return peak / 1e6
 
 
-def beside_peers(peers: Sequence[str] = TIMED_PEERS, kinds: Sequence[str] = tuple(KINDS)) -> None:
-    """Time one scene of each kind, on one thread."""
-    solvers = {"hgpss": hgpss} | {name: next(iter(PEERS[name].values())) for name in peers}
-    setups = {
+def _setups() -> dict[str, tuple[tuple[str, ...], mne.Forward]]:
+    return {
         "own EEG": (EEG, heads.forward("ico4")),
         "own MEG": (MEG, heads.forward("ico4")),
         "template EEG": (EEG, make_template_forward(heads.sample_info(EEG))),
     }
+
+
+def beside_peers(peers: Sequence[str] = TIMED_PEERS, kinds: Sequence[str] = tuple(KINDS)) -> None:
+    """Time one scene of each kind, on one thread."""
+    solvers = {"hgpss": hgpss} | {name: next(iter(PEERS[name].values())) for name in peers}
     rows: dict[str, dict] = {}
-    for setup, (sensors, forward) in setups.items():
-        scenes = [make_scene(kind, sensors, "rough", 0) for kind in kinds]
-        for name, solve in solvers.items():
+    for setup, (sensors, forward) in _setups().items():
+        by_scene = []
+        for kind in kinds:
+            scene = make_scene(kind, sensors, "rough", 0)
+            works = {name: partial(solve, scene, forward) for name, solve in solvers.items()}
+            works = {"hgpss, first call": afresh(works["hgpss"])} | works
             with threadpool_limits(1):
-                peak = peak_megabytes(partial(solve, scenes[0], forward))  # It also warms up.
-                median = np.median([seconds(partial(solve, scene, forward)) for scene in scenes])
-            ours = rows.get(f"{setup}, hgpss", {"seconds": median})["seconds"]
+                if not by_scene:  # It also warms up.
+                    peaks = {name: peak_megabytes(work) for name, work in works.items()}
+                by_scene.append(in_turn(works, repeats=1))
+        medians = {name: np.median([each[name] for each in by_scene]) for name in works}
+        for name, median in medians.items():
             rows[f"{setup}, {name}"] = {
                 "seconds": median,
-                "hgpss over it": ours / median,
-                "peak MB": peak,
+                "hgpss over it": medians["hgpss"] / median,
+                "its first call over it": medians["hgpss, first call"] / median,
+                "peak MB": peaks[name],
             }
     print_table("5,000 sources, 120 samples", rows)
+
+
+def beside_dipoles() -> None:
+    """Time what users pick for a place with an uncertainty: SESAME, and one dipole at the peak."""
+    scene = make_scene(next(iter(KINDS)), EEG, "rough", 0)
+    evoked = scene.evoked
+    head = localisers.Head(evoked.info, make_template_forward(evoked.info), scene.noise_cov)
+    peak = evoked.times[evoked.data.std(axis=0).argmax()]
+    problem = localisers.Problem(evoked, head, window=tuple(evoked.times[[0, -1]]), peaks=(peak,))
+    works = {
+        "hgpss, with its table": partial(localisers.hgpss, problem),
+        "fit_dipole": partial(localisers.dipole_fit, problem),
+        "SESAME": partial(localisers.sesame, True, problem),
+    }
+    with threadpool_limits(1):
+        localisers.hgpss(problem)
+        times = in_turn(works, repeats=1)
+    ours = next(iter(times.values()))
+    rows = {name: {"seconds": t, "hgpss over it": ours / t} for name, t in times.items()}
+    print_table("A place with an uncertainty, template EEG", rows)
 
 
 def with_trials(count: int = 100) -> None:
@@ -91,31 +136,42 @@ def with_trials(count: int = 100) -> None:
     trials = with_response(recording, 0)[0]
     work = partial(apply_hgpss_inverse, trials.average(), recording.forward, recording.noise_cov)
     with threadpool_limits(1):
-        times = {"without": seconds(work, 3), "with": seconds(partial(work, trials=trials), 3)}
+        times = in_turn({"without": work, "with": partial(work, trials=trials)}, repeats=9)
     rows = {k: {"seconds": t, "× without": t / times["without"]} for k, t in times.items()}
     print_table(f"{len(trials)} trials", rows)
 
 
 def threads() -> None:
     """Fit a response of one second on one thread and on two."""
-    work = partial(hgpss, make_scene("crowd", EEG, "rough", 0, duration=1.0), heads.forward("ico4"))
-    times = {}
-    for count in (1, 2):
+    scene = make_scene("crowd", EEG, "rough", 0, duration=1.0)
+
+    def fit_on(count: int) -> None:
         with threadpool_limits(count):
-            times[count] = seconds(work, 3)
-    rows = {str(count): {"seconds": t, "speed-up": times[1] / t} for count, t in times.items()}
+            hgpss(scene, heads.forward("ico4"))
+
+    times = in_turn({str(count): partial(fit_on, count) for count in (1, 2)}, repeats=9)
+    rows = {count: {"seconds": t, "speed-up": times["1"] / t} for count, t in times.items()}
     print_table("Threads", rows)
 
 
-def group(people: int = 8) -> None:
-    """Fit real people's auditory responses one by one, and as a group."""
-    study = read_study("N1")
-    evokeds, forward = study.evokeds[:people], study.head.forward
+def group(people: int = 40) -> None:
+    """Fit real people's responses on one cap: each as the only one, one by one, and as a group."""
+    study = read_study("P1")
+    evokeds = study.evokeds[:people]
+    forward = study.head.forward
+    fits = [partial(apply_hgpss_inverse, each, forward, return_posterior=True) for each in evokeds]
+    works = {
+        "one alone": lambda: [afresh(fit)() for fit in fits],
+        "one after another": afresh(lambda: [fit() for fit in fits]),
+        "group": afresh(partial(apply_hgpss_group, evokeds, forward)),
+    }
     with threadpool_limits(1):
-        apply_hgpss_inverse(evokeds[0], forward)
-        alone = seconds(lambda: [apply_hgpss_inverse(each, forward) for each in evokeds])
-        times = {"alone": alone, "group": seconds(partial(apply_hgpss_group, evokeds, forward))}
-    rows = {k: {"seconds each": t / len(evokeds), "× alone": t / alone} for k, t in times.items()}
+        fits[0]()
+        times = in_turn(works, repeats=1)
+    rows = {
+        name: {"seconds each": t / len(evokeds), "× alone": t / times["one alone"]}
+        for name, t in times.items()
+    }
     print_table(f"{len(evokeds)} people", rows)
 
 
@@ -133,7 +189,7 @@ def scaling() -> None:
     }
     rows: dict[str, dict] = {}
     for name, (scene, space, options) in cases.items():
-        work = partial(hgpss, scene, heads.forward(space), **options)
+        work = afresh(partial(hgpss, scene, heads.forward(space), **options))
         taken = seconds(work, repeats=1 if scene is large else 3)
         first = next(iter(rows.values()), {"seconds": taken})["seconds"]
         rows[name] = {"seconds": taken, "× first": taken / first, "peak MB": peak_megabytes(work)}
@@ -171,16 +227,17 @@ def many_epochs() -> None:
 def inner_loop() -> None:
     """Set the scoring of candidates, as a fit calls it, beside a large matrix product.
 
-    Only the triangular product that whitens the candidates counts as work, so the share is a
+    Only the triangular solve that whitens the candidates counts as work, so the share is a
     lower bound.
     """
     spent = np.zeros(2)  # operations and seconds
 
-    def timed(*arguments: np.ndarray) -> tuple:
-        (_, first, chosen, roots), start = arguments[:4], time.perf_counter()
-        result = evidence.score(*arguments)
+    def timed(candidates: Candidates, chosen: np.ndarray, cavity: Cavity) -> np.ndarray:
+        start = time.perf_counter()
+        result = evidence.score(candidates, chosen, cavity)
         spent[1] += time.perf_counter() - start
-        spent[0] += 1.0 * roots.size * np.sum(first[chosen + 1] - first[chosen])
+        n_rows = np.sum(candidates.first[chosen + 1] - candidates.first[chosen])
+        spent[0] += n_rows * cavity.is_dense.sum() * candidates.topographies.shape[1] ** 2
         return result
 
     square = np.ones((1500, 1500), np.float32)
@@ -263,6 +320,7 @@ PARTS = {
     part.__name__: part
     for part in (
         beside_peers,
+        beside_dipoles,
         with_trials,
         threads,
         scaling,
@@ -281,7 +339,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=list(PARTS), default=list(PARTS))
     parser.add_argument("--peers", nargs="*", choices=list(PEERS), default=TIMED_PEERS)
     parser.add_argument("--kinds", nargs="+", choices=list(KINDS), default=list(KINDS))
-    parser.add_argument("--people", type=int, default=8, help="in the group")
+    parser.add_argument("--people", type=int, default=40, help="in the group")
     parser.add_argument("--minutes", type=float, default=10, help="of the stream")
     args = parser.parse_args()
     mne.set_log_level("error")

@@ -9,9 +9,9 @@ import mne
 from .._notes import split_warnings
 from ..files.power.comparison import load_power
 from ..files.reading import Options, RecordingError, load_recording
-from ..results.kinds import Estimate
 from ..results.scene import Scene, nearest_sample
 from ..results.table import tabulate
+from ..sources.space import Estimate
 from ..study.output.estimates import (
     COURSES,
     ESTIMATES,

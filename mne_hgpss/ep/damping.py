@@ -1,7 +1,5 @@
 """What makes EP settle on frames whose updates swing back and forth."""
 
-from typing import cast
-
 import numpy as np
 
 from .likelihood import Cavity, Likelihood
@@ -42,15 +40,22 @@ class SettlingSites:
     """
 
     def __init__(self, variance: np.ndarray, coherent: bool) -> None:
-        self.mean: np.ndarray | None = np.zeros_like(variance)[:, None]
+        self._mean = np.zeros_like(variance)[:, None]
         self.variance = variance
         self._restless = np.full(len(variance), ENDURANCE if coherent else 0)
-        self._pace, self._field_pace = Pace(len(variance)), Pace(len(variance))
+        self._pace = Pace(len(variance))
+        self._field_pace = Pace(len(variance))
         self._coherent = coherent
+
+    @property
+    def mean(self) -> np.ndarray:
+        """Shaped (frames, 1, coefficients), and zero in the frames that have given way."""
+        return self._mean
 
     def restart(self, frames: np.ndarray, variance: float) -> None:
         """Give the frames in this mask fresh full sites."""
-        cast(np.ndarray, self.mean)[frames], self.variance[frames] = 0, variance
+        self._mean[frames] = 0
+        self.variance[frames] = variance
         self._restless[frames] = 0
         self._pace.share[frames] = self._field_pace.share[frames] = 1
 
@@ -67,20 +72,22 @@ class SettlingSites:
         mean = tilted.mean[:, 0]
         move = mean - gaussian_mean(self, tilted.cavity)
         # The variance is the floor that lets noise alone converge.
-        moved, size = np.sum(move**2, axis=1), np.sum(mean**2 + tilted.variance[:, 0], axis=1)
+        moved = np.sum(move**2, axis=1)
+        size = np.sum(mean**2 + tilted.variance[:, 0], axis=1)
         share = self._pace(move)
         given_up = self._restless[:, None] >= ENDURANCE
 
-        full, zero_mean = FullSites(self.variance), ZeroMeanSites(self.variance)
+        full = FullSites(self.variance)
+        zero_mean = ZeroMeanSites(self.variance)
         full.mean = self.mean
         if not given_up.all():
-            full.update(tilted, slab, cast(float, step * share))  # a step for each frame broadcasts
+            full.update(tilted, slab, step * share)
         if given_up.any():
             zero_mean.update(tilted, slab, ZERO_MEAN_STEP * step)
             # Their targets span decades, so only a geometric share of a step is a short one.
             zero_mean.variance = zero_mean.variance**share * self.variance ** (1 - share)
         self.variance = np.where(given_up, zero_mean.variance, full.variance)
-        self.mean = ~given_up[:, None] * cast(np.ndarray, full.mean)
+        self._mean = ~given_up[:, None] * full.mean
 
         self._restless += moved > RESTLESS**2 * size
         self._pace.share[self._restless == ENDURANCE] = 1

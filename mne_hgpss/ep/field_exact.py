@@ -38,21 +38,25 @@ class ExactField:
     """
 
     def __init__(self, spatial: np.ndarray, temporal: np.ndarray, memory: float) -> None:
-        self.spatial, self.temporal, self.memory = spatial, temporal, memory
+        self.spatial = spatial
+        self.temporal = temporal
+        self.memory = memory
         self.variance = float(np.max((spatial**2).sum(axis=1) + (temporal**2).sum(axis=1)))
         self._innovation = 1 - memory**2 if memory < 1 else 1.0
         self._identity = np.eye(temporal.shape[1])
         self._predicted = self._identity, np.zeros(temporal.shape[1])  # precision and shift
 
     def _frame(self, tau: np.ndarray, nu: np.ndarray) -> _Frame:
-        spatial, loading = self.spatial, self.temporal
+        spatial = self.spatial
+        loading = self.temporal
         offset = variance = np.zeros(len(tau))
         weighted = loading.T * tau
         if spatial.size:
             scaled = spatial * np.sqrt(tau)[:, None]
             root = spatial @ inverse_root(np.eye(spatial.shape[1]) + scaled.T @ scaled).T
             loading = loading - root @ (weighted @ root).T
-            offset, variance = root @ (nu @ root), np.einsum("nr,nr->n", root, root)
+            offset = root @ (nu @ root)
+            variance = np.einsum("nr,nr->n", root, root)
         return _Frame(weighted @ loading, nu @ loading, loading, offset, variance)
 
     def _predict(self, precision: np.ndarray, shift: np.ndarray) -> tuple[np.ndarray, ...]:

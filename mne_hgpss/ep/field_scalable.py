@@ -16,7 +16,8 @@ def _in_time(x: np.ndarray, memory: float) -> np.ndarray:
     if len(x) <= DENSE_FRAMES:
         steps = np.arange(len(x))
         return (memory ** abs(steps[:, None] - steps)).astype(x.dtype) @ x
-    forward, backward = x.copy(), x.copy()
+    forward = x.copy()
+    backward = x.copy()
     for step in range(1, len(x)):
         forward[step] += memory * forward[step - 1]
         backward[-step - 1] += memory * backward[-step]
@@ -51,10 +52,13 @@ class ScalableField:
         memory: float,
         tolerance: float = 1e-2,
     ) -> None:
-        self.spatial, self.temporal = spatial, temporal
-        self.memory, self.tolerance = memory, tolerance
+        self.spatial = spatial
+        self.temporal = temporal
+        self.memory = memory
+        self.tolerance = tolerance
         self._levels = float(spatial[0, 0]), float(temporal[0, 0])
-        self.variance, self.temporal_variance = sum(self._levels), self._levels[1]
+        self.variance = sum(self._levels)
+        self.temporal_variance = self._levels[1]
         self._sharing = (temporal / (self._levels[1] or 1)) ** 2
         self._carried = np.zeros(spatial.shape[0], spatial.dtype)
         self._start: np.ndarray | None = None
@@ -66,7 +70,8 @@ class ScalableField:
         """Give the prior mean and the weights α, for which the posterior mean is that + K α."""
         decay = self.memory ** np.arange(1, len(tau) + 1)
         prior = decay[:, None].astype(tau.dtype) * self._carried
-        shift, half = nu - tau * prior, np.sqrt(tau)
+        shift = nu - tau * prior
+        half = np.sqrt(tau)
 
         def system(x: np.ndarray) -> np.ndarray:
             return x + (half * self._covariance(half * x.reshape(tau.shape))).ravel()

@@ -10,7 +10,9 @@ class SharedField:
     """Coefficient k follows value ``index[k]`` of a field that has ``size`` of them."""
 
     def __init__(self, field: Field, index: np.ndarray, size: int) -> None:
-        self._field, self._index, self.variance = field, index, field.variance
+        self._field = field
+        self._index = index
+        self.variance = field.variance
         entries = np.ones(len(index), np.float32), (index, np.arange(len(index)))
         self._sum = sparse.csr_array(entries, shape=(size, len(index)))
 
@@ -20,7 +22,8 @@ class SharedField:
     def cavity(self, tau: np.ndarray, nu: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give each coefficient's mean and variance under all Gaussian sites but its own."""
         sums = self._summed(tau, nu)
-        mean, variance, taus, nus = (a[:, self._index] for a in (*self._field.cavity(*sums), *sums))
+        mean, variance = (each[:, self._index] for each in self._field.cavity(*sums))
+        taus, nus = (each[:, self._index] for each in sums)
         shrunk = 1 + variance * np.maximum(taus - tau, 0)
         return (mean + variance * (nus - nu)) / shrunk, variance / shrunk
 

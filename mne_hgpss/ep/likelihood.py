@@ -1,7 +1,7 @@
 """Cavities of the coefficients, from systems as small as the number of observations."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
@@ -51,8 +51,11 @@ class Likelihood:
         shortcuts: bool = False,
         mapper: Callable = map,
     ) -> None:
-        self.design, self.frames = design, frames
-        self.max_noise_scale, self.shortcuts, self.mapper = max_noise_scale, shortcuts, mapper
+        self.design = design
+        self.frames = frames
+        self.max_noise_scale = max_noise_scale
+        self.shortcuts = shortcuts
+        self.mapper = mapper
         n_frames, _, n_values = frames.shape
         self.shape = n_frames, design.shape[1]
         self._power = np.einsum("kn,kn->n", design, design)
@@ -72,8 +75,10 @@ class Likelihood:
 
         def update(start: int) -> None:
             chunk = slice(start, start + CHUNK_FRAMES)
-            subset = None if wanted is None or not self.shortcuts else wanted[chunk].any(axis=0)
-            self._update(chunk, None if mean is None else mean[chunk], variance[chunk], subset)
+            columns: slice | np.ndarray = slice(None)
+            if wanted is not None and self.shortcuts:
+                columns = np.flatnonzero(wanted[chunk].any(axis=0))
+            self._update(chunk, None if mean is None else mean[chunk], variance[chunk], columns)
 
         list(self.mapper(update, range(0, self.shape[0], CHUNK_FRAMES)))
         return self._cavity
@@ -83,14 +88,20 @@ class Likelihood:
         design = self.design
         if self.shortcuts:
             kept = variance * self._power > NEGLIGIBLE
-            design, variance = design.compress(kept, axis=1), variance[kept]
+            design = design.compress(kept, axis=1)
+            variance = variance[kept]
         scaled = design * np.sqrt(variance, dtype=design.dtype)
         return inverse_root(np.eye(len(design)) + scaled @ scaled.T)
 
     def _update(
-        self, chunk: slice, mean: np.ndarray | None, variance: np.ndarray, subset: Any
+        self,
+        chunk: slice,
+        mean: np.ndarray | None,
+        variance: np.ndarray,
+        columns: slice | np.ndarray,
     ) -> None:
-        design, dtype = self.design, self.design.dtype
+        design = self.design
+        dtype = self.design.dtype
         whiteners = np.stack([self._whitener(v) for v in variance])
         residual = self.frames[chunk]
         if mean is not None:
@@ -98,7 +109,6 @@ class Likelihood:
         white = whiteners @ residual
         white /= np.sqrt(np.clip((white**2).mean(axis=1, keepdims=True), 1, self.max_noise_scale))
 
-        columns = slice(None) if subset is None else np.flatnonzero(subset)
         design = design[:, columns]
         stacked = whiteners.astype(dtype).reshape(-1, len(design)) @ design
         stacked = stacked.reshape(len(whiteners), *design.shape)

@@ -1,12 +1,10 @@
 """The probit link between a coefficient's activity and its Gaussian field."""
 
-from typing import Any
-
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
 
-def field_mean(rate: Any, variance: float) -> Any:
+def field_mean(rate: float | np.ndarray, variance: float) -> float | np.ndarray:
     """Find the mean m0 at which a field of this variance is active at this rate, or these."""
     mean = ndtri(rate) * float(np.sqrt(1 + variance))
     return mean if np.ndim(mean) else float(mean)
@@ -16,7 +14,8 @@ class Probit:
     """The link under a Gaussian cavity N(mean, variance) of the field."""
 
     def __init__(self, mean: np.ndarray, variance: np.ndarray) -> None:
-        self.mean, self.variance = mean, variance
+        self.mean = mean
+        self.variance = variance
         self._width = np.sqrt(1 + variance)
         self._z = mean / self._width
         # The smaller tail carries the digits, and gives the larger for one cheap pass.
@@ -33,7 +32,8 @@ class Probit:
         ``variance - variance**2 * curvature``.
         """
         log_density = -(self._z**2) / 2 - float(np.log(2 * np.pi)) / 2
-        on, off = np.exp(log_density - self._log_on), np.exp(log_density - self._log_off)
+        on = np.exp(log_density - self._log_on)
+        off = np.exp(log_density - self._log_off)
         slope = (probability * on - (1 - probability) * off) / self._width
         return slope, slope * (slope + self._z / self._width)
 

@@ -27,8 +27,10 @@ class Tilted(NamedTuple):
     @property
     def variance(self) -> np.ndarray:
         """Variance, shaped like the mean."""
-        p, c = self.probability[:, None], self.shrinkage[:, None]
-        return p * c / self.cavity.precision[:, None] + p * (1 - p) * (c * self.cavity.mean) ** 2
+        p = self.probability[:, None]
+        shrinkage = self.shrinkage[:, None]
+        if_active = shrinkage / self.cavity.precision[:, None]
+        return p * if_active + p * (1 - p) * (shrinkage * self.cavity.mean) ** 2
 
 
 def cavity_energy(cavity: Cavity) -> np.ndarray:
@@ -48,8 +50,11 @@ def tilt(cavity: Cavity, slab: float | np.ndarray, log_odds: np.ndarray) -> Tilt
 class Sites(Protocol):
     """Gaussian stand-ins for the spike and slab."""
 
-    mean: np.ndarray | None  # (frames, values, coefficients); None is zero
     variance: np.ndarray  # (frames, coefficients)
+
+    @property
+    def mean(self) -> np.ndarray | None:
+        """Shaped (frames, values, coefficients); None is zero."""
 
     def update(self, tilted: Tilted, slab: float | np.ndarray, step: float) -> float:
         """Move by ``step`` towards the tilted moments; return the undamped relative change."""
@@ -68,14 +73,17 @@ class ZeroMeanSites:
 
     def update(self, tilted: Tilted, slab: float | np.ndarray, step: float) -> float:
         """Move by ``step`` towards the tilted moments; return the undamped relative change."""
-        p, precision, old = tilted.probability, tilted.cavity.precision, self.variance
+        p = tilted.probability
+        precision = tilted.cavity.precision
+        old = self.variance
         target = p * slab / (1 + (1 - p) * slab * precision)
         self.variance = np.minimum(
             old + step * (target - old), np.maximum(MAX_GROWTH * old, RESTART / precision)
         )
         # Both means are multiples of the cavity's. Its variance is the floor that lets noise
         # alone converge.
-        before, after = old * precision / (1 + old * precision), p * tilted.shrinkage
+        before = old * precision / (1 + old * precision)
+        after = p * tilted.shrinkage
         energy = cavity_energy(tilted.cavity)
         floor = tilted.cavity.mean.shape[1] / precision.max(axis=1)
         change = np.sum((after - before) ** 2 * energy, dtype=float)
@@ -86,15 +94,17 @@ class FullSites:
     """The paper's sites, which match mean and variance. Best on incoherent designs."""
 
     def __init__(self, variance: np.ndarray) -> None:
-        self.mean: np.ndarray | None = np.zeros_like(variance)[:, None]
+        self.mean = np.zeros_like(variance)[:, None]
         self.variance = variance
 
-    def update(self, tilted: Tilted, slab: float | np.ndarray, step: float) -> float:
-        """Move by ``step`` towards the tilted moments; return the undamped relative change."""
-        precision, cavity_mean = tilted.cavity.precision, tilted.cavity.mean[:, 0]
-        mean, variance = tilted.mean[:, 0], tilted.variance[:, 0]
+    def update(self, tilted: Tilted, slab: float | np.ndarray, step: float | np.ndarray) -> float:
+        """Move by ``step``, or each frame by its own; return the undamped relative change."""
+        precision = tilted.cavity.precision
+        cavity_mean = tilted.cavity.mean[:, 0]
+        mean = tilted.mean[:, 0]
+        variance = tilted.variance[:, 0]
         old_precision = 1 / self.variance
-        old_shift = 0 if self.mean is None else self.mean[:, 0] * old_precision
+        old_shift = self.mean[:, 0] * old_precision
         # A negative site precision becomes the slab's; the site's shift still matches the mean.
         sharpest = SHARPEST * np.maximum(precision, 1 / slab)
         new_precision = np.maximum(1 / np.maximum(variance, 1 / sharpest) - precision, 1 / slab)

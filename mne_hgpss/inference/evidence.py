@@ -80,25 +80,13 @@ def _score_batches(
     work: _Work,
     results: tuple[np.ndarray, np.ndarray],
 ) -> None:
-    topographies, first = forms
+    first = forms[1]
     log_factors, both = results
-    n = cavity.values.shape[1]
     start = 0
     row = 0
     while start < len(chosen):
         size = first[chosen[start] + 1] - first[chosen[start]]
-        for entry in range(size * n):
-            store(work.fields, entry, every(0.0))
-        count = 0
-        while count < LANES and start + count < len(chosen):
-            own = first[chosen[start + count]]
-            if first[chosen[start + count] + 1] - own != size:
-                break
-            for a in range(size):
-                for i in range(topographies.shape[1]):
-                    work.fields[np.uintp(a * n + i), count] = topographies[own + a, i]
-            count += 1
-
+        count = _gather(forms, chosen[start:], size, cavity.values.shape[1], work)
         for scale in range(len(log_factors)):
             store(work.log_factors, scale, every(0.0))
         for band in range(len(cavity.lower)):
@@ -118,6 +106,26 @@ def _score_batches(
                 log_factors[scale, start + lane] = work.log_factors[scale, lane]
         start += count
         row += count * size
+
+
+@inner
+def _gather(
+    forms: tuple[np.ndarray, np.ndarray], chosen: np.ndarray, size: int, n: int, work: _Work
+) -> int:
+    """Put the next candidates of this size into the lanes, and count them."""
+    topographies, first = forms
+    for entry in range(size * n):
+        store(work.fields, entry, every(0.0))
+    count = 0
+    while count < LANES and count < len(chosen):
+        own = first[chosen[count]]
+        if first[chosen[count] + 1] - own != size:
+            break
+        for a in range(size):
+            for i in range(topographies.shape[1]):
+                work.fields[np.uintp(a * n + i), count] = topographies[own + a, i]
+        count += 1
+    return count
 
 
 @inner

@@ -11,7 +11,7 @@ import numpy as np
 from mne.utils import warn
 
 from ..results.estimates import timed
-from ..results.posterior import Posterior
+from ..results.posterior import DetectionRecord, Posterior
 from ..sensors.recording import Recording
 from ..sensors.trials import Deviations, GivenTrials
 from ..sensors.whitening import Sensors
@@ -113,7 +113,7 @@ def _in_order(
 class PersonFit(NamedTuple):
     """One person's result. Until the last round it holds only their sources."""
 
-    detections: tuple[dict, ...]  # which the conditions share
+    detections: tuple[DetectionRecord, ...]  # which the conditions share
     diagnostics: Diagnostics | None = None
     stcs: Sequence[Estimate] = ()  # This and the others have an item for each condition.
     posteriors: Sequence[Posterior] = ()
@@ -160,7 +160,7 @@ class Person:
 
         pieces = list(run_jointly(job, recording, self.deviations))
         return PersonFit(
-            detections=timed(pieces[0].sightings, recording.tmin, recording.sfreq),
+            detections=timed(pieces[0].detections, recording.tmin, recording.sfreq),
             diagnostics=pieces[0].diagnostics,
             stcs=[output.estimate(model, piece, recording.tmin, "mean") for piece in pieces],
             posteriors=[

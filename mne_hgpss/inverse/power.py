@@ -20,7 +20,7 @@ from ..solver.diagnostics import Diagnostics
 from ..solver.excess import Excess, find_excess, mean_power
 from ..solver.frames import Modes, limit
 from ..solver.model import Model
-from ..solver.readout.filters import Filter, Sighting
+from ..solver.readout.filters import Filter, TimedDetection
 from ..solver.threads import own_threads
 from ..sources.prior_map import PriorMap
 from ..sources.space import Estimate, Loose
@@ -201,12 +201,12 @@ def _wrap(
     power, std, misfit = zip(*maps, strict=True)
     total = sum(np.sum(root**2) for root in roots)
     found = [
-        Sighting(each, first=column, last=column)
+        TimedDetection(each, first=column, last=column)
         for column, one in enumerate(filters)
         for each in one.detections
     ]
     outside = gather(
-        each.described(one.readers @ excess.values) | {"peak_time": float(column)}
+        each.peak(one.readers @ excess.values)._replace(time=float(column))
         for column, (one, excess) in enumerate(zip(filters, excesses, strict=True))
         for each in one.outside
     )

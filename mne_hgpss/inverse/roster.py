@@ -24,7 +24,8 @@ def own_words(comments: Sequence[Sequence[str]]) -> tuple[list[list[str]], list[
     """
     words = [[SEPARATORS.split(text.strip()) for text in own] for own in comments]
     vocabularies = [{word.casefold() for each in own for word in each} for own in words]
-    conditions, names = [], []
+    conditions = []
+    names = []
     for person, own in enumerate(words):
         others = set().union(*vocabularies[:person], *vocabularies[person + 1 :])
         personal = [
@@ -54,7 +55,8 @@ def condition_orders(comments: Sequence[Sequence[str]], people: Sequence[str]) -
     named = [k for k, own in enumerate(keys) if all(own) and len(set(own)) == len(own)]
     orders = [in_order] * len(keys)
     for person in named:
-        own, first = keys[person], keys[named[0]]
+        own = keys[person]
+        first = keys[named[0]]
         if set(own) == set(first):
             orders[person] = [own.index(name) for name in first]
         elif len(own) > 1:
@@ -98,7 +100,8 @@ def _same(first: mne.Evoked, second: mne.Evoked) -> bool:
     scale = np.where(scale > 0, scale, np.inf)
     pair = first.data[own] / scale, second.data[other] / scale
     before = first.times < 0  # A clear response repeats, but the noise before it does not.
-    for part in (slice(None), *[before] * bool(before.sum() >= MIN_BASELINE)):
+    parts = [slice(None), before] if before.sum() >= MIN_BASELINE else [slice(None)]
+    for part in parts:
         a, b = (each[:, part] - each[:, part].mean(axis=0) for each in pair)
         if not np.sum(a * b) > SAME * np.linalg.norm(a) * np.linalg.norm(b):
             return False

@@ -1,14 +1,13 @@
 """Check the arrays that ``fit_hgpss`` is given."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 MAX_DIMENSIONS = 3  # of a position; more columns usually mean a transposed array
 
 
-def _real(name: str, value: Any, shape: str, ndims: tuple[int, ...]) -> np.ndarray:
+def _real(name: str, value: ArrayLike, shape: str, ndims: tuple[int, ...]) -> np.ndarray:
     """Copy to finite double precision, or say why not."""
     if sparse.issparse(value):
         raise TypeError(f"{name} is a sparse matrix; pass {name}.toarray().")
@@ -30,7 +29,7 @@ def _real(name: str, value: Any, shape: str, ndims: tuple[int, ...]) -> np.ndarr
     return np.array(array, float, order="C")
 
 
-def _per_coefficient(name: str, value: Any, n_coefficients: int) -> np.ndarray:
+def _per_coefficient(name: str, value: ArrayLike, n_coefficients: int) -> np.ndarray:
     shape = "(coefficients,) or (coefficients, 1 to 3)"
     array = _real(name, value, shape, (1, 2))
     if len(array) != n_coefficients or array[0].size > MAX_DIMENSIONS:
@@ -41,7 +40,7 @@ def _per_coefficient(name: str, value: Any, n_coefficients: int) -> np.ndarray:
     return array.reshape(n_coefficients, -1)
 
 
-def check_problem(design: Any, observations: Any) -> tuple[np.ndarray, np.ndarray]:
+def check_problem(design: ArrayLike, observations: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """Give checked copies of the design and the observations."""
     design = _real("design", design, "(observations, coefficients)", (2,))
     observations = _real("observations", observations, "(observations[, steps])", (1, 2))
@@ -54,7 +53,7 @@ def check_problem(design: Any, observations: Any) -> tuple[np.ndarray, np.ndarra
 
 
 def check_places(
-    positions: Any, orientations: Any, n_coefficients: int
+    positions: ArrayLike, orientations: ArrayLike | None, n_coefficients: int
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Give checked copies of the positions and the orientations, the latter of unit length."""
     positions = _per_coefficient("positions", positions, n_coefficients)

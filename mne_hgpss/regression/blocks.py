@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +41,7 @@ class Block(NamedTuple):
 def cut(n_steps: int, start_length: int, batch_length: int) -> list[slice]:
     """Cut the steps into a start block and minibatches."""
     edges = [0, *range(start_length, n_steps, batch_length), n_steps]
-    return [slice(start, stop) for start, stop in zip(edges, edges[1:], strict=False)]
+    return [slice(start, stop) for start, stop in pairwise(edges)]
 
 
 class OnlineFilter:
@@ -58,7 +59,10 @@ class OnlineFilter:
         noise_variance: float | None,
         schedule: Schedule,
     ) -> None:
-        self.design, self.geometry, self.pinned, self.schedule = design, geometry, pinned, schedule
+        self.design = design
+        self.geometry = geometry
+        self.pinned = pinned
+        self.schedule = schedule
         self._coherent = is_coherent(design)
         self._learner = LevelLearner(design, self._coherent, pinned, noise_variance)
         self._pairs = Pairs(geometry, self._coherent)
@@ -73,7 +77,7 @@ class OnlineFilter:
         self._recent: deque[np.ndarray] = deque(maxlen=RECALL)  # τ, and ν about zero
 
     @property
-    def _origin(self) -> float:
+    def _origin(self) -> float | np.ndarray:
         return field_mean(self.levels.rate, self._field.variance)
 
     def update(self, observations: np.ndarray) -> Block:
@@ -88,7 +92,8 @@ class OnlineFilter:
         self._field.advance(solution.tau, solution.nu)
         self._recent.extend(np.stack([solution.tau, solution.nu + solution.tau * self._origin], 1))
         if self._power > 0:  # zeros before the first signal have no scale to learn from
-            self._totals, self._counts = totals, self._count(evidence)
+            self._totals = totals
+            self._counts = self._count(evidence)
             self._evidence = np.vstack([self._evidence, evidence])[-max(LAGS) :]
             self._n_steps += len(observations)
             if restructure:
@@ -104,7 +109,9 @@ class OnlineFilter:
         sites = SettlingSites(variance, self._coherent)
         pace = sites.field_pace
         tau, nu = np.zeros((2, *shape))
-        n_iter, rounds, learning = 0, 0, True
+        n_iter = 0
+        rounds = 0
+        learning = True
         while True:
             left = self.schedule.max_iter - n_iter
             schedule = replace(
@@ -128,8 +135,10 @@ class OnlineFilter:
                 start=start,
                 pace=pace,
             )
-            tau, nu = solution.tau, solution.nu + solution.tau * self._origin
-            n_iter, rounds = n_iter + len(solution.trace), rounds + 1
+            tau = solution.tau
+            nu = solution.nu + solution.tau * self._origin
+            n_iter += len(solution.trace)
+            rounds += 1
 
             block = _block(solution, background, n_iter)
             evidence = logit(tilt(solution.tilted.cavity, slab, np.zeros(shape)).probability)
@@ -162,7 +171,8 @@ class OnlineFilter:
         if evidence is not None:
             structure = self._pairs.learn(self._count(evidence), self.levels.rate, self.pinned)
             if structure != self.structure:
-                self.structure, self._field = structure, self.geometry.field(structure)
+                self.structure = structure
+                self._field = self.geometry.field(structure)
                 if self._recent:
                     tau, nu = np.stack(self._recent, axis=1)
                     self._field.advance(tau, nu - tau * self._origin)
@@ -175,4 +185,6 @@ def _block(solution: Solution, background: float, n_iter: int) -> Block:
     share = background * tilted.cavity.precision
     mean = (1 - share) * tilted.mean[:, 0] + share * tilted.cavity.mean[:, 0]
     std = np.sqrt((1 - share) ** 2 * tilted.variance[:, 0] + (1 - share) * background)
-    return Block(mean, std, tilted.probability, n_iter, solution.trace[-1])
+    return Block(
+        mean=mean, std=std, probability=tilted.probability, n_iter=n_iter, change=solution.trace[-1]
+    )

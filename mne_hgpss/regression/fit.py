@@ -113,15 +113,17 @@ def fit_hgpss(
         check_number("noise_variance", noise_variance, POSITIVE)
     pinned = _array_prior(prior)
     run = asdict(EPOptions._given("options", options)._filled(DEFAULTS))
-    lengths, schedule = (run.pop("start_length"), run.pop("batch_length")), Schedule(**run)
+    start_length = run.pop("start_length")
+    batch_length = run.pop("batch_length")
+    schedule = Schedule(**run)
     matrix, data = check_problem(design, observations)
     geometry = Geometry(*check_places(positions, orientations, matrix.shape[1]))
 
     steps = data.reshape(len(data), -1).T
     engine = OnlineFilter(matrix, geometry, pinned, noise_variance, schedule)
-    spans = cut(len(steps), *lengths) if mode == "online" else [slice(None)]
-    *moments, n_iters, changes = zip(*(engine.update(steps[span]) for span in spans), strict=True)
-    mean, std, probability = (np.vstack(m).T.reshape(-1, *data.shape[1:]) for m in moments)
+    spans = cut(len(steps), start_length, batch_length) if mode == "online" else [slice(None)]
+    blocks = [engine.update(steps[span]) for span in spans]
+    changes = [block.change for block in blocks]
 
     converged = bool(np.max(changes) < schedule.tolerance)
     if not converged:
@@ -135,7 +137,19 @@ def fit_hgpss(
         )
     used = engine.levels._asdict() | engine.structure._asdict()
     noise = used.pop("noise_variance")
-    return Fit(mean, std, probability, converged, max(n_iters), Prior(**used), noise)
+
+    def joined(parts: list[np.ndarray]) -> np.ndarray:
+        return np.vstack(parts).T.reshape(-1, *data.shape[1:])
+
+    return Fit(
+        mean=joined([block.mean for block in blocks]),
+        std=joined([block.std for block in blocks]),
+        probability=joined([block.probability for block in blocks]),
+        converged=converged,
+        n_iter=max(block.n_iter for block in blocks),
+        prior=Prior(**used),
+        noise_variance=noise,
+    )
 
 
 def _array_prior(prior: Prior | None) -> Prior:

@@ -38,9 +38,9 @@ class Totals(NamedTuple):
 
 def activity_totals(tilted: Tilted) -> Totals:
     """Sum the expected number and energy of the active coefficients."""
-    p, c, cavity = tilted
-    energy = p * (c / cavity.precision + (c * cavity.mean[:, 0]) ** 2)
-    return Totals(p.size, p.sum(), energy.sum())
+    probability, shrinkage, cavity = tilted
+    energy = probability * (shrinkage / cavity.precision + (shrinkage * cavity.mean[:, 0]) ** 2)
+    return Totals(n_values=probability.size, n_active=probability.sum(), energy=energy.sum())
 
 
 def _offset_once(totals: Totals, variances: np.ndarray) -> np.ndarray:
@@ -49,7 +49,8 @@ def _offset_once(totals: Totals, variances: np.ndarray) -> np.ndarray:
     An offset is one draw, however many steps repeat it. Counted at every step, the sensors'
     own offsets outvote all that varies, and have the sources' part taken for white noise.
     """
-    n, squares = totals.n_steps, totals.squares / variances
+    n = totals.n_steps
+    squares = totals.squares / variances
     offset = np.array([np.sum(totals.residual**2), np.sum(totals.background**2)]) / n / variances
     varying = squares - offset
     if min(varying.sum(), offset.sum()) <= NULL * squares.sum():
@@ -65,7 +66,9 @@ class LevelLearner:
         self, design: np.ndarray, coherent: bool, pinned: Prior, noise_variance: float | None
     ) -> None:
         self.n_observations, self.n_coefficients = design.shape
-        self.pinned, self.noise_variance, self._coherent = pinned, noise_variance, coherent
+        self.pinned = pinned
+        self.noise_variance = noise_variance
+        self._coherent = coherent
         # Through an incoherent design a background looks like white noise. A pinned slab says
         # how strong the signal is, and asks for the paper's model.
         self._learns_background = (
@@ -95,8 +98,14 @@ class LevelLearner:
         else:
             background = self.pinned.background_variance or 0.0
         least = MIN_GAIN * self._lone_variance(noise, background)
-        slab, rate = self.pinned.slab_variance or max(slab, least), min(rate, MAX_RATE)
-        return Levels(*map(float, (slab, self.pinned.rate or rate, noise, background)))
+        slab = self.pinned.slab_variance or max(slab, least)
+        rate = min(rate, MAX_RATE)
+        return Levels(
+            slab_variance=float(slab),
+            rate=float(self.pinned.rate or rate),
+            noise_variance=float(noise),
+            background_variance=float(background),
+        )
 
     def start(self, power: float) -> Levels:
         """Guess the levels from the mean square of the observations."""
@@ -139,7 +148,8 @@ class LevelLearner:
         """
         sparse, background, cavity = likelihood.split(sites)
         live = likelihood.frames.any(axis=(1, 2))  # exact zeros are padding, not noise
-        observed, background = likelihood.frames[live, :, 0], background[live]
+        observed = likelihood.frames[live, :, 0]
+        background = background[live]
         unexplained = observed - sparse[live] @ likelihood.design.T
         residual = unexplained - background @ likelihood.design.T
         # Nor is a direction that design and data both lack, as after an average reference.

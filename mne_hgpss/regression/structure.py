@@ -21,9 +21,32 @@ BINS = 4  # classes of pair to a doubling of distance, and to the range of align
 MAX_ANCHORS = 2048  # coefficients whose neighbours are looked at: plenty for six numbers
 
 # Lengths are in spacings. The start is small groups that last a few steps.
-START = Structure(1.0, 1.5, 4.0, 1.5, 0.9, 0.5)
-LOWEST = Structure(0.01, 0.5, 0.01, 0.5, 0.01, 0.01)  # as good as off, or independent
-HIGHEST = Structure(10.0, 16.0, 10.0, 16.0, 0.995, 1.0)  # stiffer fields slow EP down
+START = Structure(
+    spatial_variance=1.0,
+    spatial_scale=1.5,
+    temporal_variance=4.0,
+    temporal_scale=1.5,
+    memory=0.9,
+    isotropy=0.5,
+)
+# These are as good as off, or independent.
+LOWEST = Structure(
+    spatial_variance=0.01,
+    spatial_scale=0.5,
+    temporal_variance=0.01,
+    temporal_scale=0.5,
+    memory=0.01,
+    isotropy=0.01,
+)
+# Stiffer fields would slow EP down.
+HIGHEST = Structure(
+    spatial_variance=10.0,
+    spatial_scale=16.0,
+    temporal_variance=10.0,
+    temporal_scale=16.0,
+    memory=0.995,
+    isotropy=1.0,
+)
 PULL = 4.0  # precision of the log-normal prior about the start; pairs overcount the evidence
 
 
@@ -31,7 +54,8 @@ class Pairs:
     """Pairs of nearby coefficients, in classes of like distance and alignment."""
 
     def __init__(self, geometry: Geometry, coherent: bool) -> None:
-        positions, orientations = geometry.positions, geometry.orientations
+        positions = geometry.positions
+        orientations = geometry.orientations
         self.spacing = geometry.spacing
         # Like columns share their evidence, so their pairs would measure the design's blur, and
         # give a field as wide as the whole head.
@@ -39,7 +63,8 @@ class Pairs:
         anchors = np.linspace(0, len(positions) - 1, min(len(positions), MAX_ANCHORS)).astype(int)
         ranks = [rank for rank in NEIGHBOURS if rank <= len(positions)]
         distance, second = map(np.ravel, KDTree(positions).query(positions[anchors], ranks))
-        self.first, self.second = np.repeat(anchors, len(ranks)), second
+        self.first = np.repeat(anchors, len(ranks))
+        self.second = second
         alignment = np.ones(len(second))
         if orientations is not None:
             alignment = np.sum(orientations[self.first] * orientations[second], axis=1) ** 2
@@ -60,7 +85,9 @@ class Pairs:
         counts = np.zeros((len(LAGS), len(self.distance) * size**2))
         for row, lag in zip(counts, LAGS, strict=True):
             kept = (self.first != self.second) | (lag > 0)
-            first, second, kind = self.first[kept], self.second[kept], self.kind[kept]
+            first = self.first[kept]
+            second = self.second[kept]
+            kind = self.kind[kept]
             for step in range(max(lag, n_old), len(level)):
                 cell = (kind * size + level[step, first]) * size + level[step - lag, second]
                 row += np.bincount(cell, minlength=len(row))
@@ -68,19 +95,21 @@ class Pairs:
 
     def _joint_rate(self, structure: Structure, rate: float) -> np.ndarray:
         """Give the prior chance that both of a pair are active, by (lag, class)."""
-        s, lags = structure, np.array(LAGS)[:, None]
-        spatial = s.spatial_variance * np.exp(-((self.distance / s.spatial_scale) ** 2) / 2)
-        temporal = s.temporal_variance * np.exp(-((self.distance / s.temporal_scale) ** 2) / 2)
-        covariance = spatial * (lags == 0) + temporal * s.memory**lags
-        covariance *= s.isotropy + (1 - s.isotropy) * self.alignment
-        correlation = covariance / (1 + s.spatial_variance + s.temporal_variance)
+        lags = np.array(LAGS)[:, None]
+        spatial = np.exp(-((self.distance / structure.spatial_scale) ** 2) / 2)
+        temporal = np.exp(-((self.distance / structure.temporal_scale) ** 2) / 2)
+        covariance = structure.spatial_variance * spatial * (lags == 0)
+        covariance += structure.temporal_variance * temporal * structure.memory**lags
+        covariance *= structure.isotropy + (1 - structure.isotropy) * self.alignment
+        correlation = covariance / (1 + structure.spatial_variance + structure.temporal_variance)
         # The orthant probability of a bivariate normal with equal limits.
         return rate - 2 * owens_t(ndtri(rate), np.sqrt((1 - correlation) / (1 + correlation)))
 
     def learn(self, counts: np.ndarray | None, rate: float, pinned: Prior) -> Structure:
         """Fit what ``pinned`` leaves unset. Without counts, that is the start."""
-        given = {k: v for k in Structure._fields if (v := getattr(pinned, k)) is not None}
-        units = Structure(1, self.spacing, 1, self.spacing, 1, 1)._asdict()
+        values = {name: getattr(pinned, name) for name in Structure._fields}
+        given = {name: value for name, value in values.items() if value is not None}
+        units = {name: self.spacing if name.endswith("_scale") else 1.0 for name in values}
         fixed = {name: value / units[name] for name, value in given.items()}
         walk = pinned.memory == 1 and pinned.temporal_variance != 0
         if walk:  # it has no stationary law, so fit the AR(1) process that moves like it
@@ -99,7 +128,8 @@ class Pairs:
         # A pair's likelihood, over that of two independent coefficients, is 1 + cov * score.
         surprise = (expit(EVIDENCE + np.log(rate / (1 - rate))) - rate) / (rate * (1 - rate))
         lag, kind, cell = np.nonzero(counts)
-        score, weight = np.outer(surprise, surprise).ravel()[cell], counts[lag, kind, cell]
+        score = np.outer(surprise, surprise).ravel()[cell]
+        weight = counts[lag, kind, cell]
         origin, low, high = (
             np.log([getattr(values, name) for name in free]) for values in (start, LOWEST, HIGHEST)
         )

@@ -13,13 +13,13 @@ from mne.io.constants import FIFF
 from scipy.spatial import KDTree
 
 from ..solver.sharing import RADIUS_SDS
+from ..sources.space import Estimate
 from ..template.mni import to_mni152
 from ..template.subject import N_VERTICES, SUBJECT, UNKNOWN, template_subjects_dir
 from .atlases import Atlas, SurfaceAtlas, VolumeAtlas, read_atlas
 from .atlases.surface import HEMIS
 from .hemisphere import Hemisphere
 from .hemisphere import area_vectors as area_vectors
-from .kinds import Estimate
 from .units import MILLI
 
 Folder: TypeAlias = str | os.PathLike | None

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..sources.signs import Signs, conventions
-from .kinds import Estimate
+from ..sources.space import Estimate
 from .scene import Scene
 from .table import as_text
 from .units import MILLI, MOMENT, NANO, POWER

@@ -3,18 +3,17 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from math import prod
-from typing import Any
 
 import numpy as np
 import psutil
 
 from ..solver.diagnostics import Diagnostics
 from ..solver.model import Model
-from ..solver.readout.filters import Fitted, Sighting
+from ..solver.readout.filters import Fitted, OutsidePeak, TimedDetection
 from ..sources.labels import Regions
 from ..sources.space import Estimate, Sources
 from .outside import gather
-from .posterior import Posterior
+from .posterior import DetectionRecord, Posterior
 from .prediction import referenced_like
 
 RENDER_VALUES = 2**22  # sources times components times samples held at once
@@ -28,8 +27,8 @@ class Piece:
     start: int  # number of its first sample
     arrays: dict[str, np.ndarray]  # mean, and as asked: probability, std, prediction
     diagnostics: Diagnostics | None = None
-    sightings: list[Sighting] = field(default_factory=list)
-    outside: list[dict[str, Any]] = field(default_factory=list)  # with the sample of its peak
+    detections: list[TimedDetection] = field(default_factory=list)
+    outside: list[OutsidePeak] = field(default_factory=list)
     loudest: float = 0.0  # the highest power of its whitened data
     squares: np.ndarray = field(default_factory=lambda: np.zeros(2))  # of residual, and of data
 
@@ -117,7 +116,7 @@ class Output:
         if self.posterior:
             arrays["probability"] = fitted.probability(start, data.shape[1])
             arrays["std"] = self.sources.orient_std(fitted.std(white, start, scale))
-            piece.sightings = fitted.detections(start, data.shape[1])
+            piece.detections = fitted.detections(start, data.shape[1])
             piece.outside = fitted.outside(white, start)
             piece.loudest = float((white**2).sum(axis=0).max())
         if (self.posterior and self.scored) or self.residual:
@@ -149,8 +148,8 @@ class Output:
                 whole.arrays[name][..., span] = array
             whole.squares += piece.squares
             whole.loudest = max(whole.loudest, piece.loudest)
-            whole.sightings += [each.later(span.start) for each in piece.sightings]
-            whole.outside += [e | {"peak_time": e["peak_time"] + span.start} for e in piece.outside]
+            whole.detections += [each.later(span.start) for each in piece.detections]
+            whole.outside += [each._replace(time=each.time + span.start) for each in piece.outside]
             if piece.diagnostics is not None:
                 whole.diagnostics = piece.diagnostics.merged(whole.diagnostics)
         return self.empty(n_channels, start, n_times) if whole is None else whole
@@ -182,10 +181,9 @@ class Output:
         left, total = piece.squares
         scale = run.prior.noise_scale
         outside = (
-            each | {"peak_time": first_time + each["peak_time"] / model.sfreq}
-            for each in piece.outside
+            each._replace(time=first_time + each.time / model.sfreq) for each in piece.outside
         )
-        detections = timed(piece.sightings, tmin, model.sfreq, start=piece.start)
+        detections = timed(piece.detections, tmin, model.sfreq, start=piece.start)
         return Posterior(
             probability=self.estimate(model, piece, tmin, "probability"),
             std=self.estimate(model, piece, tmin, "std"),
@@ -201,14 +199,17 @@ class Output:
 
 
 def timed(
-    found: Iterable[Sighting], tmin: float, sfreq: float, *, start: int = 0
-) -> tuple[dict[str, Any], ...]:
+    found: Iterable[TimedDetection], tmin: float, sfreq: float, *, start: int = 0
+) -> tuple[DetectionRecord, ...]:
     """Give sources the times of their samples, which are counted from number ``start``."""
     return tuple(
-        each.detection._asdict()
-        | {
-            "onset": tmin + (start + each.first) / sfreq,
-            "offset": tmin + (start + each.last) / sfreq,
-        }
-        for each in found
+        DetectionRecord(
+            confidence=detection.confidence,
+            centre=detection.centre,
+            radius=detection.radius,
+            region=detection.region,
+            onset=tmin + (start + first) / sfreq,
+            offset=tmin + (start + last) / sfreq,
+        )
+        for detection, first, last in found
     )

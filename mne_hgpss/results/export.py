@@ -13,9 +13,9 @@ from nibabel.filebasedimages import FileBasedImage
 from scipy.spatial import KDTree
 
 from .._checks import check_choice
+from ..sources.space import Estimate
 from ..template.cache import scratch_folder
 from .anatomy import Anatomy, Folder, Hemisphere
-from .kinds import Estimate
 from .scene import nearest_sample
 from .units import MILLI, MOMENT, NANO, quantity_of
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from .._notes import Note
 from .._temporary import temporary_folder
+from ..sources.space import Estimate
 from .hdf5 import read_tree, write_tree
-from .kinds import Estimate
 from .posterior import Posterior
 from .posterior_file import pack_map, pack_posterior, unpack_map, unpack_posterior
 

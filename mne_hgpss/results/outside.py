@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from math import nan
 
 from .._stored import Stored
+from ..solver.readout.filters import OutsidePeak
 from .units import milliseconds
 
 LISTED = 0.5  # least confidence
@@ -47,21 +48,21 @@ class OutsideSource(Stored):
     share: float = field(default=nan, compare=False)
 
 
-def gather(frames: Iterable[dict], loudest: float = nan) -> tuple[OutsideSource, ...]:
+def gather(frames: Iterable[OutsidePeak], loudest: float = nan) -> tuple[OutsideSource, ...]:
     """Give one record for each thing that any frame has seen, the largest first.
 
     ``loudest`` is the highest power of the whitened data.
     """
-    found: dict[tuple[str, str | None], list[dict]] = {}
-    for each in sorted(frames, key=lambda each: -each["size"]):
-        found.setdefault((each["kind"], each["channel"]), []).append(each)
+    found: dict[tuple[str, str | None], list[OutsidePeak]] = {}
+    for each in sorted(frames, key=lambda each: -each.size):
+        found.setdefault((each.kind, each.channel), []).append(each)
     records = (
         OutsideSource(
             kind=kind,
             name=name,
-            confidence=max(each["confidence"] for each in own),
-            peak_time=own[0]["peak_time"],
-            share=own[0]["size"] ** 2 / (loudest or nan),
+            confidence=max(each.confidence for each in own),
+            peak_time=own[0].time,
+            share=own[0].size ** 2 / (loudest or nan),
         )
         for (kind, name), own in found.items()
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._stored import Stored
 from ..ep.prior import Prior
-from .kinds import Estimate
+from ..sources.space import Estimate
 from .outside import OutsideSource
 from .posterior_file import read_fields, write_fields
 

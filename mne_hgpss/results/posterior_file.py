@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from ..ep.prior import Prior
-from ..sources.space import ESTIMATES
+from ..sources.space import ESTIMATES, Estimate
 from .hdf5 import read_tree, write_tree
-from .kinds import Estimate
 from .outside import OutsideSource
 
 if TYPE_CHECKING:

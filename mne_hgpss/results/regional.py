@@ -8,9 +8,9 @@ from scipy.special import fdtri
 
 from .._checks import TIME, check_number
 from ..solver.readout.detections import COVERAGE, FAINT, FREEDOM
+from ..sources.space import Estimate
 from .anatomy import Anatomy, Folder
 from .atlases import Atlas
-from .kinds import Estimate
 from .peaks import Place, Region
 from .posterior import Posterior
 from .scene import Scene

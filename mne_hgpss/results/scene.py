@@ -6,10 +6,9 @@ from copy import copy
 import mne
 import numpy as np
 
-from ..sources.space import forward_normals
+from ..sources.space import Estimate, forward_normals
 from .anatomy import Anatomy, Folder
 from .atlases import Atlas
-from .kinds import Estimate
 from .peaks import MIN_PROBABILITY, Place, Region, find_regions, place_of_peak
 from .posterior import Posterior
 from .tracks import TINY, join_detections, place_of_track

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .kinds import Estimate
+from ..sources.space import Estimate
 
 if TYPE_CHECKING:
     from .posterior import Posterior

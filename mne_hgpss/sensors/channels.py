@@ -7,14 +7,17 @@ from mne.utils import logger, warn
 MEG = ("mag", "grad")
 ELECTRODES = ("eeg", "seeg", "ecog", "dbs")
 MAX_HEAD_SHIFT = 0.003  # m; less is within what the head coils and a still person scatter by
-# m, head frame: the left, right, back, front, base and top of a brain
-BRAIN_EXTREMES = (0, 0.01, 0.045) + np.kron(np.diag([0.065, 0.08, 0.055]), [[-1], [1]])
+BRAIN_CENTRE = np.array([0, 0.01, 0.045])  # m, head frame
+BRAIN_AXES = np.diag([0.065, 0.08, 0.055])  # m, from there to its right, front and top
+BRAIN_EXTREMES = BRAIN_CENTRE + np.vstack([BRAIN_AXES, -BRAIN_AXES])
 
 
 def some(names: list[str], count: int = 4) -> str:
     """List the first few names."""
+    if not names:
+        return "none"
     more = f" and {len(names) - count} more" if len(names) > count else ""
-    return ", ".join(map(repr, names[:count])) + more if names else "none"
+    return ", ".join(map(repr, names[:count])) + more
 
 
 def check_types(info: object, forward: object, noise_cov: object) -> None:
@@ -58,7 +61,8 @@ def check_head_position(info: mne.Info, other: mne.Info, names: list[str], whose
         mne.transforms.apply_trans(np.linalg.inv(each["trans"]), BRAIN_EXTREMES)
         for each in transforms
     )
-    if (shift := np.linalg.norm(here - there, axis=1).max()) > MAX_HEAD_SHIFT:
+    shift = np.linalg.norm(here - there, axis=1).max()
+    if shift > MAX_HEAD_SHIFT:
         warn(
             f"The head position (dev_head_t) of the data is up to {1e3 * shift:.0f} mm from that "
             f"of {whose}, and sources will be about as far off. Make the forward from this "
@@ -83,7 +87,8 @@ def common_channels(
     }
     left = info["ch_names"]
     for reason, names in reasons.items():
-        if dropped := [name for name in left if name in names]:
+        dropped = [name for name in left if name in names]
+        if dropped:
             logger.info(f"Left out, {reason}: {some(dropped, 8)}")
         left = [name for name in left if name not in names]
     if not left:

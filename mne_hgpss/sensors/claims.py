@@ -20,7 +20,8 @@ from .whitening import Sensors, covariance_matrix, make_projector
 
 # The baseline's power over what is claimed. Within the first the claim stands, as a short baseline
 # scatters so much; from the second on the baseline counts, and between them both do: equation (29).
-LOUDER, QUIETER = (1.8, 3.0), (1 / 3, 1 / 8)
+LOUDER = (1.8, 3.0)
+QUIETER = (1 / 3, 1 / 8)
 SLOW_HALF = 2.0  # A short baseline, less its mean, misses about half of the noise.
 SILENT = 1e-4  # A quieter baseline is a simulation's, or was zeroed.
 SURPRISING = 30.0  # A factor that no count of trials is likely to be out by.

@@ -9,7 +9,10 @@ from .whitening import Sensors
 
 MAINS = (50.0, 60.0)  # Hz
 BESIDE = (-9.0, -6.0, 6.0, 9.0)  # Hz from it, where hum is not.
-HUM_OVER_BESIDE, HUM_OVER_NOISE = 25.0, 0.25  # Ratios of power, from which it matters.
+HUM_OVER_BESIDE = 25.0  # Ratio of power, from which it is hum,
+HUM_OVER_NOISE = 0.25  # and from which it matters.
+PADDING = 8  # Of a spectrum's length, to find a frequency finely.
+MIN_PERIODS = 0.9  # Of a steady response, in a baseline.
 MIN_CYCLES = 8  # Of the mains, in an average in which it can be told.
 MIN_BLANK = 3  # Samples that stand still, in data that are noisy otherwise.
 STEADY = 0.75  # Share of a baseline that one sinusoid through the whole epoch explains.
@@ -87,13 +90,11 @@ def _active_baseline(data: np.ndarray, times: np.ndarray, samples: slice) -> str
         "trials= or noise_cov, or mark a quiet baseline with evoked.apply_baseline."
     )
     centred = data - data.mean(axis=1, keepdims=True)
-    spectrum = (abs(np.fft.rfft(centred, 8 * len(times))) ** 2).sum(axis=0)
-    frequency = np.fft.rfftfreq(8 * len(times), times[1] - times[0])[spectrum.argmax()]
+    spectrum = (abs(np.fft.rfft(centred, PADDING * len(times))) ** 2).sum(axis=0)
+    frequency = np.fft.rfftfreq(PADDING * len(times), times[1] - times[0])[spectrum.argmax()]
     left = (centred - _sinusoid(centred, times, frequency))[:, samples].var(axis=1).sum()
-    if (
-        frequency * np.ptp(times[samples]) > 0.9
-        and left < (1 - STEADY) * baseline.var(axis=1).sum()
-    ):
+    n_periods = frequency * np.ptp(times[samples])
+    if n_periods > MIN_PERIODS and left < (1 - STEADY) * baseline.var(axis=1).sum():
         return f"A steady response at {frequency:.0f} Hz fills the baseline too. {cure}"
     power = ((data - np.median(baseline, axis=1, keepdims=True)) ** 2).sum(axis=0)
     peak = power[samples].max()
@@ -113,9 +114,8 @@ def check_outliers(recording: Recording, names: list[str], span: slice) -> None:
         for start, data in recording.chunks(trial, names, span):
             squares = (data - data.mean(axis=1, keepdims=True)) ** 2
             higher = squares.max(axis=1) > peaks
-            where[higher] = [
-                (trial, start + sample) for sample in squares[higher].argmax(axis=1)
-            ] or 0
+            where[higher, 0] = trial
+            where[higher, 1] = start + squares[higher].argmax(axis=1)
             peaks = np.maximum(peaks, squares.max(axis=1))
             totals += squares.sum(axis=1)
             count += data.shape[1]
@@ -123,9 +123,10 @@ def check_outliers(recording: Recording, names: list[str], span: slice) -> None:
     if count >= MIN_SAMPLES and shares.max() > OUTLIER:
         trial, sample = where[shares.argmax()]
         time = recording.tmin + sample / recording.sfreq
+        which = f" of trial {trial}" if recording.many else ""
         warn(
             f"Channel {names[shares.argmax()]!r} has an outlier at {time:.3f} s"
-            f"{f' of trial {trial}' * recording.many}, with {shares.max():.0%} of its power. The "
+            f"{which}, with {shares.max():.0%} of its power. The "
             "filter would be tuned to that artefact. Mark it with "
             "mne.preprocessing.annotate_amplitude, or drop its trial with epochs.drop_bad."
         )

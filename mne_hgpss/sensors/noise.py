@@ -41,7 +41,7 @@ def _independence(recording: Recording, names: list[str], span: slice, mixing: n
     return 1 / (2 * np.sum((lagged / lagged[0]) ** 2) - 1) if lagged[0] > 0 else 1.0
 
 
-def _white_level(matrix: np.ndarray, types: np.ndarray, has_signal: bool) -> np.ndarray:
+def _white_level(matrix: np.ndarray, types: np.ndarray, *, has_signal: bool) -> np.ndarray:
     """Give each channel its type's mean variance, less the strongest patterns if signal."""
     white = np.zeros(len(types))
     for kind in np.unique(types):
@@ -50,7 +50,8 @@ def _white_level(matrix: np.ndarray, types: np.ndarray, has_signal: bool) -> np.
         if kind in ELECTRODES:  # the level must not depend on the reference
             block = block - block.mean(axis=0) - block.mean(axis=1)[:, None] + block.mean()
         values = np.linalg.eigvalsh(block)
-        floor = values[: len(values) - has_signal * min(SIGNAL_PATTERNS, len(values) // 4)].mean()
+        n_signals = min(SIGNAL_PATTERNS, len(values) // 4) if has_signal else 0
+        floor = values[: len(values) - n_signals].mean()
         white[rows] = max(floor, MIN_NOISE * values.mean())
     return np.where(white > 0, white, 1.0)  # for data that are all zero, any level serves
 
@@ -63,16 +64,15 @@ def baseline_of(recording: Recording) -> slice:
     """
     stop = int(np.ceil(-recording.tmin * recording.sfreq - 1e-6))
     spans = [slice(0, stop)]
-    if own := getattr(recording.items[0], "baseline", None):
+    own = getattr(recording.items[0], "baseline", None)
+    if own:
         first, last = (round((time - recording.tmin) * recording.sfreq) for time in own)
-        spans = [slice(max(first, 0), last + 1)] * (last + 2 < stop) + spans
+        if last + 2 < stop:  # It ends earlier by more than rounding.
+            spans.insert(0, slice(max(first, 0), last + 1))
     for span in spans:
         count = span.stop - span.start
-        if (
-            count > 1
-            and span.stop < recording.n_times
-            and count * recording.n_trials >= MIN_BASELINE
-        ):
+        is_enough = count > 1 and count * recording.n_trials >= MIN_BASELINE
+        if is_enough and span.stop < recording.n_times:
             return span
     return slice(0, 0)
 
@@ -88,7 +88,7 @@ def estimate_noise(
     span = baseline_of(recording)
     matrix, count = _scatter(recording, names, span) if span.stop else (np.zeros(0), 0)
     if matrix.any():
-        levels = _white_level(matrix, types, False)
+        levels = _white_level(matrix, types, has_signal=False)
         mixing = make_projector(names, types, [], average=True) / np.sqrt(levels)
         independent = count * _independence(recording, names, span, mixing)
         share = shrinkage(len(names), independent)
@@ -101,7 +101,7 @@ def estimate_noise(
             "towards ongoing brain activity."
         )
     else:
-        matrix = _white_level(_scatter(recording, names, slice(None))[0], types, True)
+        matrix = _white_level(_scatter(recording, names, slice(None))[0], types, has_signal=True)
     return mne.Covariance(matrix, list(names), [], [], SHRUNK, method=GUESSED, verbose="error")
 
 
@@ -112,7 +112,8 @@ def trial_noise(
     span = baseline_of(recording)
     span = span if span.stop else slice(0, recording.n_times)
     length = span.stop - span.start
-    total, nfree = np.zeros((len(names), len(names))), 0
+    total = np.zeros((len(names), len(names)))
+    nfree = 0
     for nave, own in zip(recording.naves, deviations, strict=True):
         samples = np.hstack(list(own.picked(names)[:, :, span])).astype(float)
         total += nave * samples @ samples.T / length

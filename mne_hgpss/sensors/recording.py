@@ -1,8 +1,8 @@
 """Evoked, Epochs and Raw as one thing: trials that can be read a stretch at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -10,34 +10,43 @@ import numpy as np
 from ..files.stretches import stretches
 from .channels import check_head_position, positions_of
 
+Item: TypeAlias = mne.Evoked | mne.BaseEpochs | mne.io.BaseRaw
+
 READ_VALUES = 2**21  # channels times samples read at once
+
+
+def _merged_info(items: list[Item]) -> mne.Info:
+    """Give the first one's, with the bad channels and the projections of them all."""
+    if len(items) == 1:
+        return items[0].info
+    info = items[0].info.copy()
+    info["bads"] = sorted({name for item in items for name in item.info["bads"]})
+    for item in items[1:]:
+        for proj in item.info["projs"]:
+            if proj not in info["projs"]:
+                info["projs"].append(proj)
+    return info
 
 
 class Recording:
     """The user's data, which is never modified."""
 
-    def __init__(self, inst: Any) -> None:
-        self.is_raw, self.is_epochs = (
-            isinstance(inst, k) for k in (mne.io.BaseRaw, mne.BaseEpochs)
-        )
+    def __init__(self, inst: Item | Sequence[mne.Evoked]) -> None:
+        self.is_raw = isinstance(inst, mne.io.BaseRaw)
+        self.is_epochs = isinstance(inst, mne.BaseEpochs)
         self.many = self.is_epochs or isinstance(inst, list | tuple)
-        if self.is_epochs and not inst.preload:
+        if isinstance(inst, mne.BaseEpochs) and not inst.preload:
             inst = inst.copy().drop_bad()
-        self.inst = inst
-        self.items = list(inst) if self.many and not self.is_epochs else [inst]
+        self.inst: Item = inst
+        self.items: list[Item] = list(inst) if self.many and not self.is_epochs else [inst]
         if not (self.is_raw or self.is_epochs):
             self._check_averages()
         self.n_trials = len(inst) if self.many else 1
         if not self.n_trials:
             raise ValueError("inst holds no trials. If all were rejected, see its drop_log.")
         first = self.items[0]
-        self.info, self.sfreq = first.info, first.info["sfreq"]
-        if len(self.items) > 1:
-            self.info = self.info.copy()
-            self.info["bads"] = sorted({b for item in self.items for b in item.info["bads"]})
-            for proj in (proj for item in self.items[1:] for proj in item.info["projs"]):
-                if proj not in self.info["projs"]:
-                    self.info["projs"].append(proj)
+        self.info = _merged_info(self.items)
+        self.sfreq = first.info["sfreq"]
         self.n_times = first.n_times if self.is_raw else len(first.times)
         self.tmin = 0.0 if self.is_raw else float(first.times[0])
         self.first_time = float(first.first_time) if self.is_raw else self.tmin  # survives a crop
@@ -72,7 +81,7 @@ class Recording:
                 )
             check_head_position(item.info, first.info, item.ch_names, "the list's first Evoked")
 
-    def item(self, trial: int) -> Any:
+    def item(self, trial: int) -> Item:
         """Give the MNE object that holds a trial."""
         return self.items[trial % len(self.items)]
 
@@ -85,7 +94,9 @@ class Recording:
         """The samples of preloaded Epochs. Asking MNE for them takes longer than reading one."""
         return self.inst.get_data(copy=False)
 
-    def read(self, trial: int, names: list[str], start: int = 0, stop: int | None = None) -> Any:
+    def read(
+        self, trial: int, names: list[str], start: int = 0, stop: int | None = None
+    ) -> np.ndarray:
         """Read (channels, times) of one trial."""
         item = self.item(trial)
         picks = positions_of(names, item.ch_names)
@@ -107,9 +118,12 @@ class Recording:
             for start in range(low, high, step):
                 yield start, self.read(trial, names, start, min(start + step, high))
 
-    def residual(self, trial: int, names: list[str], prediction: np.ndarray, start: int) -> Any:
+    def residual(
+        self, trial: int, names: list[str], prediction: np.ndarray, start: int
+    ) -> mne.Evoked | mne.io.RawArray:
         """Subtract a prediction from a trial, or from its stretch that begins at ``start``."""
-        item, stop = self.item(trial), start + prediction.shape[1]
+        item = self.item(trial)
+        stop = start + prediction.shape[1]
         data = self.read(trial, item.ch_names, start, stop).astype(float)
         data[positions_of(names, item.ch_names)] -= prediction
         if self.is_raw:
@@ -124,7 +138,7 @@ class Recording:
         residual = mne.EvokedArray(data, item.info, tmin, comment, nave, verbose="error")
         return residual.shift_time(tmin, relative=False)  # the constructor rounds it to a sample
 
-    def joined(self, residuals: list[mne.Evoked]) -> Any:
+    def joined(self, residuals: list[mne.Evoked]) -> list[mne.Evoked] | mne.BaseEpochs:
         """Give the trials' residuals the form of the input."""
         if not self.is_epochs:
             return residuals

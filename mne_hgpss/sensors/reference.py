@@ -37,11 +37,13 @@ def _misfits(live: np.ndarray, gain: np.ndarray) -> tuple[np.ndarray, np.ndarray
     Potentials vanish at the reference, however noisy it is. ``gain`` has a row for each live
     electrode, and then one for each place.
     """
-    n, centred = len(live), gain.reshape(len(gain), -1).astype(float)
+    n = len(live)
+    centred = gain.reshape(len(gain), -1).astype(float)
     centred -= centred.mean(axis=0)
     kernel = centred @ centred.T
     kernel = kernel / (kernel.diagonal().mean() or 1) + NUGGET * np.eye(len(gain)) + OFFSET
-    precision, across = np.linalg.inv(kernel[:n, :n]), kernel[n:, :n]
+    precision = np.linalg.inv(kernel[:n, :n])
+    across = kernel[n:, :n]
     weights = precision @ live
     residuals = weights / precision.diagonal()[:, None]  # of each electrode, when it is left out
     variances = kernel.diagonal()[n:] - np.sum(across @ precision * across, axis=1)

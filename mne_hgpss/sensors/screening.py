@@ -156,7 +156,8 @@ def check_offsets(types: np.ndarray, variances: np.ndarray, sample: np.ndarray) 
         return
     for kind in np.unique(types):
         rows = types == kind
-        levels, swing = sample[rows].mean(axis=1), np.median(sample[rows].std(axis=1))
+        levels = sample[rows].mean(axis=1)
+        swing = np.median(sample[rows].std(axis=1))
         # A level that all electrodes share goes with the reference.
         offset = np.median(abs(levels - (np.median(levels) if kind in ELECTRODES else 0)))
         ratio = offset / (np.sqrt(variances[rows].mean()) or np.inf)

@@ -23,7 +23,8 @@ def ongoing_activity(levels: np.ndarray, types: np.ndarray, gain: np.ndarray | N
     flat = gain.reshape(len(gain), -1).copy()
     for kind in np.unique(types):
         rows = flat[types == kind]
-        rows -= rows.mean(axis=0) * (kind in ELECTRODES)
+        if kind in ELECTRODES:
+            rows -= rows.mean(axis=0)
         flat[types == kind] = rows / (np.linalg.norm(rows.astype(float)) or 1) * len(rows) ** 0.5
     brain = (flat @ flat.T).astype(float) + SENSOR_NOISE * np.eye(len(flat))
     return brain * np.sqrt(np.outer(levels, levels))

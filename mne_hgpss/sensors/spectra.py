@@ -38,8 +38,14 @@ class Spectra:
         if isinstance(power, mne.Covariance):
             full = np.diag(power.data) if power.data.ndim == 1 else power.data
             nfree = PLENTY if power.data.ndim == 1 else power["nfree"]
-            marks = list(power["bads"]), list(power["projs"])
-            return cls(full[None], (np.nan,), power.ch_names, *marks, nfree)
+            return cls(
+                matrices=full[None],
+                frequencies=(np.nan,),
+                names=power.ch_names,
+                bads=list(power["bads"]),
+                projs=list(power["projs"]),
+                nfree=nfree,
+            )
         highest = max(np.max(band) for band in power.frequencies)
         if highest > info["sfreq"] / 2:
             raise ValueError(
@@ -48,7 +54,14 @@ class Spectra:
             )
         frequencies = tuple(float(np.mean(band)) for band in power.frequencies)
         matrices = np.array([power.get_data(index=k).real for k in range(len(frequencies))])
-        return cls(matrices, frequencies, list(power.ch_names), [], list(power.projs), PLENTY)
+        return cls(
+            matrices=matrices,
+            frequencies=frequencies,
+            names=list(power.ch_names),
+            bads=[],
+            projs=list(power.projs),
+            nfree=PLENTY,
+        )
 
     def picked(self, name: str, names: list[str]) -> "Spectra":
         """Keep these channels, which must be finite."""
@@ -70,8 +83,9 @@ class Spectra:
 
     def covariance(self) -> mne.Covariance:
         """Give the typical matrix in MNE's form."""
-        marks = self.bads, self.projs
-        return mne.Covariance(self.typical, self.names, *marks, self.nfree, verbose="error")
+        return mne.Covariance(
+            self.typical, self.names, self.bads, self.projs, self.nfree, verbose="error"
+        )
 
     def survey(self) -> Survey:
         """Make samples that have the typical matrix, so that they can be screened like data."""
@@ -98,16 +112,17 @@ def on_common_ground(active: Spectra, rest: Spectra, info: mne.Info) -> Spectra:
 
     The whitener is made from ``rest``, so the leadfield then loses them too.
     """
-    types, projs = types_of(active.names, info), [*active.projs, *rest.projs]
+    types = types_of(active.names, info)
+    projs = [*active.projs, *rest.projs]
     projector = make_projector(active.names, types, [*info["projs"], *projs], average=True)
     levels = np.zeros(len(types))
     for kind in np.unique(types):
         levels[types == kind] = np.sqrt(rest.typical.diagonal()[types == kind].mean()) or 1
     scaled = projector / levels[:, None]
-    (own, vectors), (other, _) = (
-        np.linalg.eigh(scaled @ each.typical @ scaled.T) for each in (active, rest)
-    )
-    rank, full = numerical_rank(own[::-1]), numerical_rank(other[::-1])
+    own, vectors = np.linalg.eigh(scaled @ active.typical @ scaled.T)
+    other = np.linalg.eigvalsh(scaled @ rest.typical @ scaled.T)
+    rank = numerical_rank(own[::-1])
+    full = numerical_rank(other[::-1])
     for name, each, found in ("cov", active, rank), ("noise_cov", rest, full):
         if each.nfree < len(types) and each.nfree <= found + 1:
             raise ValueError(too_little_data(name))

@@ -54,7 +54,8 @@ def _checked(evoked: mne.Evoked, trials: object, names: list[str]) -> Deviations
     if isinstance(trials, Deviations):  # as a study has stored them
         return trials
     recording = _as_recording(trials)
-    if missing := [name for name in names if name not in recording.info.ch_names]:
+    missing = [name for name in names if name not in recording.info.ch_names]
+    if missing:
         raise ValueError(
             f"The trials lack the average's channels {some(missing)}. Pass the trials that were "
             "averaged, or drop those channels from the average."

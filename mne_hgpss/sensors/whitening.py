@@ -20,6 +20,8 @@ GAP = 30.0  # ratio of neighbouring eigenvalues; measured noise falls off far mo
 ARTEFACTS = 8  # this many patterns may stand far above the rest, as blinks or loose contacts do
 LOOSE = 10.0  # times the median channel's noise, which not even blinks reach
 SUSPECT = 1e-4  # of the next pattern's power; a gap down to here can mark most directions as lost
+PROJECTED = 1e-6  # a projector's eigenvalues are 0 or 1, up to rounding
+SAME_VECTOR = 1e-3  # the same projection often comes twice, once in single precision
 GUESSED = "guessed from the data"  # as a covariance's method
 
 
@@ -73,15 +75,15 @@ def make_projector(names: list[str], types: np.ndarray, projs: list, average: bo
             weights = dict(zip(proj["data"]["col_names"], row, strict=True))
             vectors.append(np.array([weights.get(name, 0.0) for name in names], float))
     vectors = [vector / np.linalg.norm(vector) for vector in vectors if vector.any()]
-    # The same projection often comes twice, once in single precision.
-    lost = orth(np.transpose(vectors), rcond=1e-3) if vectors else np.zeros((len(names), 0))
+    lost = orth(np.transpose(vectors), rcond=SAME_VECTOR) if vectors else np.zeros((len(names), 0))
     return np.eye(len(names)) - lost @ lost.T
 
 
 def numerical_rank(values: np.ndarray) -> int:
     """Count the eigenvalues, in falling order, that are not lost directions."""
     rounding = NULL * values[0]
-    floored, kept = np.maximum(values, rounding / GAP**2), np.arange(1, len(values))
+    floored = np.maximum(values, rounding / GAP**2)
+    kept = np.arange(1, len(values))
     few = min(ARTEFACTS, len(values) // 2)
     # Cleaned data that were stored coarsely, or lost a channel since, leave a gap and no zeros.
     lost = (floored[1:] < SUSPECT * floored[few]) | (kept > len(values) / 2)
@@ -114,7 +116,8 @@ def _stated_rank(key: str, n_channels: int, projected: int, rank: Rank, info: mn
         if rank[key] > n_channels:
             raise ValueError(f"rank[{key!r}] must be at most {n_channels}, got {rank[key]}.")
         return rank[key]
-    if key != "meg" or rank == "full" or not (kept := _maxwell_rank(info)):
+    kept = _maxwell_rank(info)
+    if key != "meg" or rank == "full" or not kept:
         return n_channels
     # As in MNE, projections come after Maxwell filtering. Without "info", the covariance tells.
     return max(kept - projected, 0) if rank == "info" else kept
@@ -135,7 +138,7 @@ def _scales(types: np.ndarray, given: np.ndarray, projected: np.ndarray) -> np.n
 
 
 def _subspace(
-    block: np.ndarray, allowed: np.ndarray, nfree: float, stated: int, trust: bool
+    block: np.ndarray, allowed: np.ndarray, *, nfree: float, stated: int, trust: bool
 ) -> np.ndarray:
     """Give at most ``stated`` directions: with ``trust`` that many, else those that hold noise."""
     values, vectors = np.linalg.eigh(allowed.T @ block @ allowed)
@@ -173,7 +176,8 @@ def make_sensors(
 
     ``gain`` says what ongoing activity looks like, and ``lost`` which directions the data lack.
     """
-    types, given = types_of(names, info), covariance_matrix(noise_cov, names)
+    types = types_of(names, info)
+    given = covariance_matrix(noise_cov, names)
     projs = [*info["projs"], *noise_cov["projs"], *lost]
     projector = make_projector(names, types, projs, average=True)
     projected = projector @ given @ projector
@@ -182,21 +186,25 @@ def make_sensors(
     diagonal = np.count_nonzero(given) <= len(names)
     nfree = np.inf if diagonal else max(noise_cov["nfree"], 1)
 
-    bases = [np.zeros((len(names), 0))]
+    basis = np.zeros((len(names), 0))
     for key, rows in _groups(types, rank).items():
         block = projected[np.ix_(rows, rows)]
         kept, directions = np.linalg.eigh(projector[np.ix_(rows, rows)])
-        allowed = directions[:, kept > 1e-6] / scales[rows, None]
+        allowed = directions[:, kept > PROJECTED] / scales[rows, None]
         stated = _stated_rank(key, len(rows), len(rows) - allowed.shape[1], rank, info)
-        if allowed.size and block.any():
-            trust = rank in ("info", "full") or key in (rank or {})
-            # A diagonal covariance cannot say which directions were lost.
-            stated = len(rows) if diagonal else stated
-            vectors = _subspace(block, np.linalg.qr(allowed)[0], nfree, stated, trust)
-            logger.info(f"Rank of {key.upper()}: {vectors.shape[1]} of {len(rows)} channels")
-            bases.append(np.zeros((len(names), vectors.shape[1])))
-            bases[-1][rows] = vectors
-    basis = np.hstack(bases)
+        if not (allowed.size and block.any()):
+            continue
+        vectors = _subspace(
+            block,
+            np.linalg.qr(allowed)[0],
+            nfree=nfree,
+            stated=len(rows) if diagonal else stated,  # A diagonal one cannot say which were lost.
+            trust=rank in ("info", "full") or key in (rank or {}),
+        )
+        logger.info(f"Rank of {key.upper()}: {vectors.shape[1]} of {len(rows)} channels")
+        own = np.zeros((len(names), vectors.shape[1]))
+        own[rows] = vectors
+        basis = np.hstack([basis, own])
     if basis.shape[1] < 2:
         raise ValueError(
             f"Fewer than two independent signals are left of {some(names)} after referencing and "
@@ -209,11 +217,20 @@ def make_sensors(
     root, nfree = _inverse_root(noise, target, nfree, independence)
     active = [*(proj for proj in info["projs"] if proj["active"]), *lost]
     applied = make_projector(names, types, active, average=bool(info["custom_ref_applied"]))
-    whitener = root @ basis.T / scales @ projector
-    loudness = np.ones(len(names))
-    for rows in (types == kind for kind in np.unique(types)):
-        levels = np.sqrt(given.diagonal()[rows])
-        loudness[rows] = np.maximum(levels / (LOOSE * np.median(levels) or np.inf), 1)
     return Sensors(
-        names, types, applied, whitener, nfree, loudness, noise_cov.get("method") == GUESSED
+        names=names,
+        types=types,
+        projector=applied,
+        whitener=root @ basis.T / scales @ projector,
+        nfree=nfree,
+        loudness=_loudness(types, given.diagonal()),
+        guessed=noise_cov.get("method") == GUESSED,
     )
+
+
+def _loudness(types: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    loudness = np.ones(len(types))
+    for kind in np.unique(types):
+        levels = np.sqrt(variances[types == kind])
+        loudness[types == kind] = np.maximum(levels / (LOOSE * np.median(levels) or np.inf), 1)
+    return loudness

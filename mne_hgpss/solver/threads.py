@@ -14,7 +14,6 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import cache
-from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
@@ -51,7 +50,7 @@ def own_threads(parallel: bool = True) -> Iterator[Callable]:
         stack.callback(pool.shutdown, cancel_futures=True)
 
         def mapper(function: Callable, *iterables: Iterable) -> Iterator:
-            def held(*arguments: Any) -> Any:
+            def held(*arguments: object) -> object:
                 with own_threads(parallel=False):
                     return function(*arguments)
 

@@ -11,6 +11,7 @@ from scipy.interpolate import RBFInterpolator
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
+from .._sphere import spiral
 from .head import CENTRE, onto_scalp
 from .shapes import is_sphere, unit
 
@@ -78,9 +79,6 @@ def _softened(misses: np.ndarray) -> np.ndarray:
 
 @cache
 def _scalp_radius() -> RBFInterpolator:
-    height = np.linspace(-1, 1, SCALP_SAMPLES)
-    angle = np.arange(SCALP_SAMPLES) * np.pi * (3 - np.sqrt(5))  # A Fibonacci lattice.
-    ring = np.sqrt(1 - height**2)
-    directions = np.c_[ring * np.cos(angle), ring * np.sin(angle), height]
+    directions = spiral(np.linspace(-1, 1, SCALP_SAMPLES), first=0)
     radii = np.linalg.norm(onto_scalp(CENTRE + directions) - CENTRE, axis=1)
     return RBFInterpolator(directions, radii, kernel="cubic")

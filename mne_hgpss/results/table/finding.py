@@ -7,9 +7,9 @@ import mne
 import numpy as np
 
 from ..._checks import STEP, check_number
+from ...sources.space import Estimate
 from ..anatomy import Folder
 from ..atlases import Atlas
-from ..kinds import Estimate
 from ..peaks import MIN_PROBABILITY, Region
 from ..posterior import Posterior
 from ..scene import Scene, strongest_of

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from math import ceil
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,16 +13,26 @@ from .detections import Detection
 CHUNK = 32  # samples that are blended at once; longer stretches would span needlessly many frames
 
 
-class Sighting(NamedTuple):
+class TimedDetection(NamedTuple):
     """A frame's source, with the samples that are nearest to that frame."""
 
     detection: Detection
     first: int
     last: int
 
-    def later(self, samples: int) -> "Sighting":
+    def later(self, samples: int) -> "TimedDetection":
         """Count its samples from so much earlier."""
         return self._replace(first=self.first + samples, last=self.last + samples)
+
+
+class OutsidePeak(NamedTuple):
+    """Something that is not cortex, where it is largest in one frame."""
+
+    kind: str
+    channel: str | None
+    confidence: float
+    size: float
+    time: float  # in samples, until the result is wrapped
 
 
 class OutsideDetection(NamedTuple):
@@ -33,16 +43,16 @@ class OutsideDetection(NamedTuple):
     confidence: float
     topographies: np.ndarray  # (sensors, amplitudes), as ``Filter.profiles``
 
-    def described(self, amplitudes: np.ndarray) -> dict[str, Any]:
-        """Give its largest size under (amplitudes, samples), and the sample of that."""
+    def peak(self, amplitudes: np.ndarray, first: float = 0) -> OutsidePeak:
+        """Find where it is largest under (amplitudes, samples), which begin at ``first``."""
         sizes = np.linalg.norm(self.topographies @ amplitudes, axis=0)
-        return {
-            "kind": self.kind,
-            "channel": self.channel,
-            "confidence": self.confidence,
-            "size": float(sizes.max()),
-            "peak_time": int(sizes.argmax()),
-        }
+        return OutsidePeak(
+            kind=self.kind,
+            channel=self.channel,
+            confidence=self.confidence,
+            size=float(sizes.max()),
+            time=first + int(sizes.argmax()),
+        )
 
 
 class Filter(NamedTuple):
@@ -149,18 +159,16 @@ class Fitted(NamedTuple):
                 found.append((one, slice(low - start, high - start), fade))
         return found
 
-    def outside(self, white: np.ndarray, start: int) -> list[dict[str, Any]]:
+    def outside(self, white: np.ndarray, start: int) -> list[OutsidePeak]:
         """List what is not cortex in (sensors, times), with its peak counted from ``start``."""
         if not any(one.outside for one in self.filters):
             return []
         found = []
         for one, span, _ in self._parts(start, white.shape[1]):
-            for each in one.outside:
-                found.append(each.described(one.readers @ white[:, span]))
-                found[-1]["peak_time"] += span.start
+            found += [each.peak(one.readers @ white[:, span], span.start) for each in one.outside]
         return found
 
-    def detections(self, start: int, n_times: int) -> list[Sighting]:
+    def detections(self, start: int, n_times: int) -> list[TimedDetection]:
         """List each frame's sources with the samples nearest to it, counted from ``start``."""
         found = []
         for frame, one in enumerate(self.filters, self.first):
@@ -168,7 +176,7 @@ class Fitted(NamedTuple):
             first = max(ceil(centre - self.framer.hop / 2), 0)
             last = min(ceil(centre + self.framer.hop / 2), n_times) - 1
             if first <= last:
-                found += [Sighting(each, first=first, last=last) for each in one.detections]
+                found += [TimedDetection(each, first=first, last=last) for each in one.detections]
         return found
 
 
