@@ -20,6 +20,7 @@ from mne_hgpss import make_template_forward
 
 from .tables import print_table
 
+WRITING = "Writing each person"  # What the command prints once the fit is done.
 SFREQ = 500.0  # Hz
 GAP = 1.0  # s between events
 SCATTER = 0.007  # m along each axis, of a person's source about the group's
@@ -61,16 +62,24 @@ def write_study(
             mne_bids.write_raw_bids(raw, path, format="BrainVision", allow_preload=True)
 
 
-def measure(root: Path, out: Path) -> dict[str, float]:
-    """Run the command in one process of its own."""
+def measure(root: Path, out: Path, checkout: Path) -> dict[str, float]:
+    """Run the command in one process of its own, with the package that is in ``checkout``."""
     command = [sys.executable, "-m", "mne_hgpss", "group", root, "--out", out]
+    command += ["--event", "target", "--versus", "standard"]
     start = time.perf_counter()
-    process = subprocess.Popen([*command, "--event", "target", "--versus", "standard"])
-    _, status, usage = os.wait4(process.pid, 0)
+    writing = float("nan")
+    with subprocess.Popen(command, cwd=checkout, stdout=subprocess.PIPE, text=True) as process:
+        for line in process.stdout or ():
+            print(line, end="", flush=True)
+            if line.startswith(WRITING):
+                writing = time.perf_counter()
+        _, status, usage = os.wait4(process.pid, 0)
+    stop = time.perf_counter()
     if status:
         raise SystemExit("The command failed.")
     return {
-        "Wall (s)": time.perf_counter() - start,
+        "Wall (s)": stop - start,
+        "Of that, files and report (s)": stop - writing,
         "CPU (s)": usage.ru_utime + usage.ru_stime,
         "Peak memory (GB)": usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024),
         "Report (MB)": (out / "report.html").stat().st_size / 1e6,
@@ -82,13 +91,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--people", type=int, default=20)
     parser.add_argument("--keep", type=Path, help="a new folder for the data and the results")
+    parser.add_argument("--against", type=Path, help="a checkout of another release, to time too")
     arguments = parser.parse_args()
     mne.set_log_level("error")
+    title = f"{arguments.people} people, 64 channels"
     with tempfile.TemporaryDirectory() as scratch:
-        folder = arguments.keep or Path(scratch)
-        write_study(folder / "bids", arguments.people, n_runs=2, n_trials=120)
-        row = measure(folder / "bids", folder / "results")
-    print_table("Study", {f"{arguments.people} people, 64 channels": row})
+        folder = (arguments.keep or Path(scratch)).absolute()
+        bids = folder / "bids"
+        write_study(bids, arguments.people, n_runs=2, n_trials=120)
+        rows = {title: measure(bids, folder / "results", Path(__file__).parents[1])}
+        if arguments.against:
+            rows["The other release"] = measure(bids, folder / "other", arguments.against)
+    print_table("Study", rows)
 
 
 if __name__ == "__main__":

@@ -1,27 +1,47 @@
 """Brain figures that matplotlib draws alone, with no display and no OpenGL."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.patches import Patch
 
 from ..results.anatomy import Anatomy, Folder
 from ..results.posterior import Posterior
 from ..results.scene import Scene, nearest_sample
 from ..results.units import MILLI, MOMENT, milliseconds, quantity_of
-from .canvas import CREDIBLE, Canvas, add_colorbar, new_figure, plain, shown
-from .cortex import VIEWS, best_view, cortex_canvas
+from .canvas import CREDIBLE, Canvas, add_colorbar, colour_scale, new_figure, plain, shown
+from .cortex import best_view, cortex_canvas
 from .slices import slice_canvases
 
-SIDES, ENDS = tuple(VIEWS)[:4], tuple(VIEWS)[4:]
+ENDS = "dorsal", "ventral", "caudal", "rostral"  # The views of both hemispheres.
 WIDTH = 9.0  # inches: a page's width, at which matplotlib's default text is legible
 PANEL = 2.7  # inches across one brain
 KEY = "95% credible region of a numbered source's centre"
 MAX_COURSES = 6  # More lines than this cannot be told apart.
+# The heights of a figure's parts, in inches.
+CORTEX_HEIGHT = 1.9
+SLICE_HEIGHT = 2.8
+COURSES_HEIGHT = 2.0
+TITLE_HEIGHT = 0.65
+KEY_HEIGHT = 0.3
+AXIS_HEIGHT = 0.5  # Its ticks and its name.
+
+
+class Panels(NamedTuple):
+    """Views of one anatomy, and how they are arranged."""
+
+    canvases: list[Canvas]
+    mosaic: list[list[Hashable]]  # Rows of the canvases' numbers.
+    heights: list[float]  # Of those rows, in inches.
+
+    def axes(self, figure: Figure | SubFigure) -> list[Axes]:
+        """Make an axes for each canvas, in a figure that lays itself out."""
+        axes = figure.subplot_mosaic(self.mosaic, height_ratios=self.heights)
+        return [axes[key] for key in range(len(self.canvases))]
 
 
 def plot_estimate(
@@ -64,47 +84,84 @@ def plot_estimate(
     return shown(overview(scene, scene.sample(time), managed=True), show)
 
 
-def overview(scene: Scene, sample: int, managed: bool, title: str = "", peak: float = 0) -> Figure:
+def overview(
+    scene: Scene, sample: int, *, managed: bool = False, title: str = "", peak: float = 0
+) -> Figure:
     """Make the figure of :func:`plot_estimate`. Its colours reach at least to ``peak``."""
-    anatomy, scale = scene.anatomy, scene.quantity.scale
-    values, below = scale * scene.size[:, sample], 2 * (len(scene.times) > 1)  # inches
-    peak = max(values.max(), scale * peak)
-    canvases, layout, heights = panels(anatomy, values)
-    top = figure = new_figure(WIDTH, sum(heights) + 0.6 + below, managed)
-    if below:
-        top, bottom = figure.subfigures(2, 1, height_ratios=[sum(heights) + 0.6, below])
-        draw_courses(bottom.subplots(), scene, sample)
-    axes = top.subplot_mosaic(layout, height_ratios=heights)
-    for key, canvas in enumerate(canvases):
-        canvas.show(axes[key], scene, sample, peak)
-        axes[key].set_title(canvas.title, fontsize="medium")
-    add_colorbar(top, list(axes.values()), peak, colour_label(scene))
-    found = scene.outlined(sample).any()
-    remark = "" if found or scene.posterior is None else ", when no source is probable"
+    values = scene.quantity.scale * scene.size[:, sample]
+    peak = max(values.max(), scene.quantity.scale * peak)
+    views = panels(scene.anatomy, values)
+    courses_height = COURSES_HEIGHT if len(scene.times) > 1 else 0
+    floor = courses_height + KEY_HEIGHT
+    height = floor + sum(views.heights) + TITLE_HEIGHT
+    # A study's report has one of these for each person, so it is laid out by hand.
+    figure = new_figure(WIDTH, height, managed, fixed=True)
+
+    axes = _brain_axes(figure, views, bottom=floor / height, top=1 - TITLE_HEIGHT / height)
+    for ax, canvas in zip(axes, views.canvases, strict=True):
+        canvas.show(ax, scene, sample, peak)
+        ax.set_title(canvas.title, fontsize="medium", y=1)
+    span = sum(views.heights) / height
+    bar = figure.add_axes((0.87, floor / height + 0.12 * span, 0.022, 0.8 * span))
+    figure.colorbar(colour_scale(peak), cax=bar, label=colour_label(scene))
+    if courses_height:
+        box = 0.09, AXIS_HEIGHT / height, 0.73, (courses_height - AXIS_HEIGHT - 0.1) / height
+        draw_courses(figure.add_axes(box), scene, sample)
+
     when = scene.when(sample)
-    top.suptitle((plain(title) or (f"At {when}" if when else "Power")) + remark)
-    if found:
-        add_key(top, "small")
+    title = plain(title) or (f"At {when}" if when else "Power")
+    if scene.outlined(sample).any():
+        add_key(figure, "small", above=courses_height / height)
+    elif scene.posterior is not None:
+        title += ", when no source is probable"
+    figure.suptitle(title, y=1 - 0.08 / height)
     return figure
 
 
-def panels(anatomy: Anatomy, values: np.ndarray) -> tuple[list[Canvas], list, list[float]]:
-    """Give the views that show every source, their mosaic, and its rows' heights in inches."""
-    canvases = []
+def _brain_axes(figure: Figure, views: Panels, *, bottom: float, top: float) -> list[Axes]:
+    """Fill a band of the figure, left of its colour bar. Slices need room for their axes."""
+    margins = {"left": 0.01, "wspace": 0.04, "hspace": 0.16, "bottom": bottom}
+    if views.canvases[-1].axis_names:
+        below = bottom + AXIS_HEIGHT / figure.get_figheight()
+        margins |= {"left": 0.09, "wspace": 0.42, "bottom": below}
+    axes = figure.subplot_mosaic(
+        views.mosaic, height_ratios=views.heights, gridspec_kw=margins | {"right": 0.85, "top": top}
+    )
+    return [axes[key] for key in range(len(views.canvases))]
+
+
+def panels(anatomy: Anatomy, values: np.ndarray) -> Panels:
+    """Give the views that show every source."""
+    canvases: list[Canvas] = []
+    mosaic: list[list[Hashable]] = []
+    heights: list[float] = []
     if anatomy.hemispheres:
-        views = (SIDES[0], best_view(anatomy, values, ENDS), SIDES[3], *SIDES[1:3])
+        # The view from above or below, which is tall, stands between the two hemispheres.
+        between = best_view(anatomy, values, ENDS)
+        views = "left lateral", between, "right lateral", "left medial", "right medial"
         canvases += [cortex_canvas(anatomy, view) for view in views]
-    slices = slice_canvases(anatomy, values) if anatomy.in_volume.any() else []
-    # The view from above or below, which is tall, stands between the two hemispheres.
-    layout = [[0, 1, 2], [3, 1, 4]] if canvases else []
-    layout += [[len(canvases) + k for k in range(3)]] if slices else []
-    return canvases + slices, layout, [1.9] * 2 * bool(canvases) + [2.8] * bool(slices)
+        mosaic += [[0, 1, 2], [3, 1, 4]]
+        heights += [CORTEX_HEIGHT, CORTEX_HEIGHT]
+    if anatomy.in_volume.any():
+        slices = slice_canvases(anatomy, values)
+        mosaic.append([len(canvases) + k for k in range(len(slices))])
+        canvases += slices
+        heights.append(SLICE_HEIGHT)
+    return Panels(canvases, mosaic, heights)
 
 
-def add_key(figure: Any, size: Any) -> None:
-    """Say what the shade means."""
+def add_key(figure: Figure | SubFigure, size: float | str, above: float = 0) -> None:
+    """Say what the shade means, ``above`` this share of the figure's height."""
     shade = Patch(color=tuple(CREDIBLE))
-    figure.legend([shade], [KEY], loc="outside lower center", frameon=False, fontsize=size)
+    figure.legend(
+        [shade],
+        [KEY],
+        loc="lower center",
+        bbox_to_anchor=(0.5, above),
+        borderaxespad=0,
+        frameon=False,
+        fontsize=size,
+    )
 
 
 def colour_label(scene: Scene) -> str:
@@ -163,7 +220,7 @@ def still(scene: Scene, sample: int) -> Figure:
     ax = figure.subplots()
     canvas.show(ax, scene, sample, values.max())
     ax.set_title(", ".join(filter(None, [canvas.title, scene.when(sample)])), fontsize="medium")
-    add_colorbar(figure, ax, values.max(), colour_label(scene))
+    add_colorbar(figure, [ax], values.max(), colour_label(scene))
     return figure
 
 

@@ -68,7 +68,7 @@ def save_movie(
     screen = FigureCanvasAgg(figure)
     top, bottom = figure.subfigures(2, 1, height_ratios=[2, 1])
     ax, cursor = top.subplots(), draw_courses(bottom.subplots(), scene, 0)
-    add_colorbar(top, ax, peak, colour_label(scene))
+    add_colorbar(top, [ax], peak, colour_label(scene))
     frames = []
     for sample in np.unique(np.linspace(0, len(scene.times) - 1, n_frames).round().astype(int)):
         ax.clear()

@@ -3,13 +3,14 @@
 import mne
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..results.posterior import Posterior
 from ..results.units import MILLI
 from .canvas import OUTLINE, new_figure, shown
-from .figures import WIDTH
+from .figures import AXIS_HEIGHT, WIDTH
 from .misfit import Misfit
 
 # Each type's name, the unit that MNE plots it in, and how many of those make the SI unit.
@@ -23,6 +24,8 @@ UNITS = {
 }
 NOISE_BAND = 1.96  # Standard deviations, which hold 95% of pure noise.
 INK = 16  # Lines' worth of black that a butterfly plot shares out, so that it stays legible.
+ROW_HEIGHT = 2.3  # inches, of the fit's figure
+HEADING_HEIGHT = 0.35  # inches above each row
 
 
 def plot_fit(
@@ -60,35 +63,57 @@ def plot_fit(
 
 def fit_figure(misfit: Misfit, managed: bool) -> Figure:
     """Make the figure of :func:`plot_fit`."""
-    kinds, times = [kind for kind in UNITS if kind in misfit.types], MILLI * misfit.times
-    figure = new_figure(WIDTH, 2.3 * (len(kinds) + 1), managed)
-    grid = figure.subplots(len(kinds) + 1, 2)
+    kinds = [kind for kind in UNITS if kind in misfit.types]
+    times = MILLI * misfit.times
+    n_rows = len(kinds) + 1
+    height = ROW_HEIGHT * n_rows
+    # A study's report has these for each person and condition, so they are laid out by hand.
+    figure = new_figure(WIDTH, height, managed, fixed=True)
+    margins = {
+        "left": 0.085,
+        "right": 0.98,
+        "wspace": 0.21,
+        "bottom": AXIS_HEIGHT / height,
+        "top": 1 - HEADING_HEIGHT / height,
+        "hspace": (AXIS_HEIGHT + HEADING_HEIGHT) / (ROW_HEIGHT - AXIS_HEIGHT - HEADING_HEIGHT),
+    }
+    grid = figure.subplots(n_rows, 2, gridspec_kw=margins)
     for kind, (left, right) in zip(kinds, grid, strict=False):
         name, unit, scale = UNITS[kind]
         right.sharey(left)
         for ax, title, values in ((left, "data", misfit.data), (right, "fit", misfit.fit)):
             butterfly(ax, times, scale * values[misfit.types == kind])
-            ax.set(title=f"{name}: {title}", ylabel=unit)
+            _name(ax, f"{name}: {title}", unit)
     _draw_residual(grid[-1, 0], grid[-1, 1], times, misfit)
-    for ax in grid.flat:
-        ax.set(xlabel="Time (ms)", xmargin=0)
     return figure
+
+
+def _name(ax: Axes, title: str, unit: str) -> None:
+    """Label a plot over time. Labels with a place spare matplotlib from measuring the ticks."""
+    ax.set_title(title, y=1)
+    ax.set(xlabel="Time (ms)", ylabel=unit, xmargin=0)
+    ax.xaxis.set_label_coords(0.5, -0.19)
+    ax.yaxis.set_label_coords(-0.135, 0.5)
 
 
 def butterfly(ax: Axes, times: np.ndarray, values: np.ndarray) -> None:
     """Draw a line for each channel."""
-    ax.plot(times, values.T, color="k", linewidth=0.5, alpha=min(INK / len(values), 1))
+    lines = np.stack(np.broadcast_arrays(times, values), axis=-1)
+    opacity = min(INK / len(values), 1)
+    ax.add_collection(LineCollection(list(lines), color="k", linewidth=0.5, alpha=opacity))
+    ax.autoscale_view()
 
 
 def _draw_residual(left: Axes, right: Axes, times: np.ndarray, misfit: Misfit) -> None:
     butterfly(left, times, misfit.white)
     for sign in (-1, 1):
         left.axhline(sign * NOISE_BAND, color="C3", linestyle="--", linewidth=1)
-    left.set(title="Whitened residual, with 95% of noise", ylabel="Noise SDs")
+    _name(left, "Whitened residual, with 95% of noise", "Noise SDs")
     right.plot(times, misfit.data_power, color="k", label="Data")
     right.plot(times, misfit.residual_power, color=OUTLINE, label="Residual")
     right.axhline(1, color="C3", linestyle="--", linewidth=1, label="Noise")
-    right.set(title="Whitened power", ylabel="Noise variances", ylim=(0, None))
+    _name(right, "Whitened power", "Noise variances")
+    right.set_ylim(0, None)
     right.legend(loc="best", frameon=False, fontsize="small")
 
 

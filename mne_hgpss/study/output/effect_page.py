@@ -195,7 +195,7 @@ def _brain(test: Tested, subjects_dir: Folder, atlas: Atlas | None) -> str:
     scene = Scene(stc, effect.forward, effect.posterior, folder, atlas=atlas)
     sample = scene.sample(None)
     title = f"{effect.comparison or effect.contrast}, at {scene.when(sample)}"
-    return image(overview(scene, sample, False, title), "The effect on the brain") + summary(scene)
+    return image(overview(scene, sample, title=title), "The effect on the brain") + summary(scene)
 
 
 def _caption(text: str) -> str:

@@ -99,7 +99,7 @@ def make_power_report(
     # Chance alone would fill a colour scale of its own.
     least = {name: 0 if scene.regions else net.size.max() for name, scene in scenes.items()}
     figures = {
-        name: overview(scene, 0, False, changes.title(name), least[name])
+        name: overview(scene, 0, title=changes.title(name), peak=least[name])
         for name, scene in scenes.items()
     }
     for figure in figures.values():

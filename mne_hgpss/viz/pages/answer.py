@@ -5,6 +5,7 @@ from math import isnan
 
 from ...results.atlases import region_in_sentence, region_in_words
 from ...results.atlases.words import SIDES
+from ...results.peaks import Region
 from ...results.scene import Scene
 from ...results.table import Source, html_table, tabulate
 from ...results.table.halves import LAG
@@ -132,16 +133,19 @@ def range_in_words(written: Callable[[float], str], first: float, last: float) -
 
 def contrast(scenes: Mapping[str, Scene]) -> str:
     """Give each source's peak in scenes that share their regions, side by side."""
-    rows = [
-        [
-            number,
-            *(f"{_current(s.amplitude)} at {milliseconds(s.peak_time)}" for s in row),
-        ]
-        for number, row in enumerate(zip(*map(tabulate, scenes.values()), strict=True), 1)
-    ]
-    if not rows:
+    regions = next(iter(scenes.values())).regions
+    if not regions:
         return ""
+    rows = [
+        [number, *(_peak(scene, region) for scene in scenes.values())]
+        for number, region in enumerate(regions, 1)
+    ]
     return html_table(rows, ["Source", *scenes]) + paragraph(CONTRAST, "small text-muted")
+
+
+def _peak(scene: Scene, region: Region) -> str:
+    sample = scene.peak_sample(region)
+    return f"{_current(scene.course(region)[sample])} at {milliseconds(scene.times[sample])}"
 
 
 def _centre(source: Source) -> str:

@@ -10,13 +10,19 @@ from importlib.metadata import version
 from typing import Any
 
 import mne
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image, features
 
 from ..._version import __version__
 from ...ep.prior import Prior
 from ...results.table import html_table
 
-DPI, PIXELS = 110, 1200  # The latter across the report's column.
+DPI = 110
+PIXELS = 1200  # Across the report's column.
+QUALITY = 90  # Of WebP's 100: thin lines and small text stay sharp.
+EFFORT = 2  # Of WebP's 6. More takes twice the time, for a few per cent of the bytes.
 PRIOR_UNITS = {
     **dict.fromkeys(("slab_variance", "background_variance"), "(A·m)²"),
     **dict.fromkeys(("spatial_scale", "temporal_scale", "patch_radii"), "m"),
@@ -56,10 +62,28 @@ def bullets(sentences: Iterable[str]) -> str:
 def image(figure: Figure, description: str, fill: bool = False) -> str:
     """Embed a figure. One of print size must ``fill`` the column to be legible."""
     dpi = max(DPI, PIXELS / figure.get_figwidth()) if fill else DPI
-    figure.savefig(buffer := io.BytesIO(), format="png", dpi=dpi)
-    source = f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
+    source = _data_address(_rendered(figure, dpi))
     alt = html.escape(description)
     return f'<img class="img-fluid d-block mx-auto mb-4" alt="{alt}" src="{source}">'
+
+
+def _rendered(figure: Figure, dpi: float) -> Image.Image:
+    """Draw it once, where ``savefig`` would draw it twice."""
+    own_dpi = figure.get_dpi()
+    figure.set_dpi(dpi)
+    screen = FigureCanvasAgg(figure)
+    screen.draw()
+    picture = Image.fromarray(np.asarray(screen.buffer_rgba())).convert("RGB")
+    figure.set_dpi(own_dpi)
+    return picture
+
+
+def _data_address(picture: Image.Image) -> str:
+    """Encode it as WebP, as MNE's reports do, which takes a quarter of PNG's bytes."""
+    buffer = io.BytesIO()
+    kind = "webp" if features.check("webp") else "png"
+    picture.save(buffer, kind, quality=QUALITY, method=EFFORT)
+    return f"data:image/{kind};base64,{base64.b64encode(buffer.getvalue()).decode()}"
 
 
 def interactive(frame: str) -> str:

@@ -12,7 +12,6 @@ from ...results.anatomy import Folder
 from ...results.atlases import Atlas
 from ...results.posterior import Posterior
 from ...results.scene import Scene, strongest_of
-from ...results.table import tabulate
 from ..figures import overview
 from ..misfit import Misfit
 from ..pages.answer import contrast, headline, summary
@@ -90,7 +89,7 @@ class Member:
             len(misfits[0].data),
             " / ".join(f"{each.data_power.max():.1f}" for each in misfits),
             " / ".join(f"{each.explained_variance:.0%}" for each in posteriors),
-            len(tabulate(self.scene)),
+            len(self.scene.regions),
             len(self.warnings) or "",
         ]
 
@@ -104,7 +103,7 @@ class Member:
             name, first = next(iter(self.scenes.items()))
             sample = first.sample(None)
             title = "" if alone else f"{name}, at {first.when(sample)}"
-            sources += image(overview(first, sample, False, title), "The sources")
+            sources += image(overview(first, sample, title=title), "The sources")
         fits = (
             paragraph(name, "fw-bold") + image(fit_figure(misfit, managed=False), "Data and fit")
             for name, (_, misfit) in self.fits.items()

@@ -20,6 +20,7 @@ from ..figures import MAX_COURSES, WIDTH, panels
 
 MIN_PEAK = 0.1  # A lower prevalence is no peak.
 MIN_SCALE = 0.5  # The colours reach at least this far, so that a rare source looks rare.
+MIN_SEEN = 0.002  # Of a view's pixels. A peak that fills fewer is at its rim.
 LABEL = f"People with a source within {MILLI * NEAR:.0f} mm (%)"
 
 
@@ -122,11 +123,9 @@ def prevalence_figure(
 
 def _number(ax: Axes, canvas: Canvas, around: np.ndarray, number: int) -> None:
     """Put a peak's number on it, if it can be seen."""
-    seen = (canvas.sampler @ (around * 1.0)).reshape(canvas.grey.shape) > 0.5
-    if seen.mean() > 0.002:
-        left, right, bottom, top = canvas.extent
-        y, x = np.median(np.nonzero(seen), axis=1) / seen.shape
-        write_number(ax, left + (right - left) * x, bottom + (top - bottom) * y, number)
+    seen = canvas.image(around.astype(float)) > 0.5
+    if seen.mean() > MIN_SEEN:
+        write_number(ax, canvas.centre(seen), number)
 
 
 def _draw_courses(
