@@ -1,5 +1,6 @@
 """Carry out a study's plan on its pooled averages."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,16 +12,16 @@ from scipy.signal import find_peaks
 
 from .._notes import Note, as_notes, caution, is_warning
 from ..results.units import milliseconds
-from .contrast import DIFFERENCE, MIN_PEOPLE, Contrast
+from .contrast import DIFFERENCE, Contrast
 from .effects.averages import Averages, after_the_event, samples_of
 from .effects.common_cap import common_cap
 from .effects.design import Design
 from .effects.effect import Effect, EffectFit
 from .effects.heads import Head, heads_of
-from .effects.permutation import holm
+from .effects.permutation import MIN_PEOPLE, holm
 from .effects.placing import Placed, place_mean
 from .effects.regions import NoSources, Regions, around, of_atlas, own_sources
-from .effects.waveforms import Waveforms, filtered, with_participants
+from .effects.waveforms import Waveforms, confusions, filtered, with_participants
 from .people.pooling import Pooled
 from .plan import Plan
 from .remarks import remarks
@@ -76,11 +77,12 @@ def analyse(
         origin, regions = _regions(mean, heads, plan, atlas)
         waves = filtered(averages, heads, regions)
         contrast = Contrast.of(averages, heads, atlas, difference)
-    if confusions := waves._confusions():
-        notes.append(Note(confusions.replace("leakage has", "leakage.csv has"), origin != "atlas"))
+    confused = confusions(waves)
+    if confused:
+        notes.append(Note(confused.replace("leakage has", "leakage.csv has"), origin != "atlas"))
     notes += [caution(f"In the mean over people: {each}") for each in said if is_warning(each)]
     windows = {name: (start, stop) for name, (start, stop) in plan.windows.items()}
-    windows = windows or _peaks(waves)
+    windows = windows or _peaks(waves, averages.sfreq)
     measures = waves.measure(windows)
     if table is not None:
         measures = with_participants(measures, table)
@@ -106,14 +108,16 @@ def _tests(
 ) -> tuple[list[Tested], Effect | None]:
     """Give the planned tests, and the plain difference of two conditions over the epoch."""
     cap = common_cap(averages.people, heads)
+    windows: list[tuple[str | None, Sequence[float] | None]] = list(plan.windows.items())
+    if not windows:
+        windows.append((None, None))  # The search of the whole epoch.
     tests = []
     difference = None
     for weights in plan.contrasts(averages.conditions):
         has_mean = plan.contrast is not None or len(weights) > 1
         for design in plan.designs(table, averages.names, mean=has_mean):
             fit = EffectFit(averages, cap, weights, design)
-            for name in [*plan.windows] if plan.windows else [None]:
-                window = None if name is None else plan.windows[name]
+            for name, window in windows:
                 effect = fit.effect(window, atlas=plan.atlas, subjects_dir=subjects_dir)
                 tests.append(Tested(weights, design, name, effect))
             if np.array_equal(weights, DIFFERENCE) and not plan.has_model:
@@ -136,13 +140,15 @@ def _regions(
     return "atlas", atlas
 
 
-def _peaks(waves: Waveforms) -> dict[str, tuple[float, float]]:
+def _peaks(waves: Waveforms, sfreq: float) -> dict[str, tuple[float, float]]:
     """Put windows on the peaks of the mean of all people and conditions, which no label moves."""
     times = waves.times
-    power = (waves.vectors.mean(axis=(0, 1)) ** 2).sum(axis=(0, 1)) * after_the_event(times)
-    peaks, found = find_peaks(power, distance=max(2 * HALF_WINDOW * waves._sfreq, 1), prominence=0)
+    mean = waves.vectors.mean(axis=(0, 1))
+    power = (mean**2).sum(axis=(0, 1)) * after_the_event(times)
+    peaks, found = find_peaks(power, distance=max(2 * HALF_WINDOW * sfreq, 1), prominence=0)
     clearest = peaks[np.argsort(-found["prominences"])[:MAX_WINDOWS]]
+    samples = sorted(clearest) or [power.argmax()]
     return {
         milliseconds(time): (max(time - HALF_WINDOW, times[0]), min(time + HALF_WINDOW, times[-1]))
-        for time in times[sorted(clearest) or [power.argmax()]]
+        for time in times[samples]
     }

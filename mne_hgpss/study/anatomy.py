@@ -35,11 +35,10 @@ def with_fsaverage(forwards: Sequence[mne.Forward], given: Folder) -> Iterator[P
     elif folder is None:
         yield None
     else:
+        homes = dict.fromkeys(own, folder) | {SUBJECT: template_subjects_dir()}
         with temporary_folder() as scratch:
             try:
-                for name, home in (
-                    dict.fromkeys(own, folder) | {SUBJECT: template_subjects_dir()}
-                ).items():
+                for name, home in homes.items():
                     Path(scratch, name).symlink_to(home / name, target_is_directory=True)
             except OSError as error:  # Windows allows links only to some.
                 raise RecordingError(f"{folder} has no {SUBJECT}. Copy it there.") from error

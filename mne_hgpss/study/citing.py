@@ -11,7 +11,7 @@ from ..files.artefacts.rejection import LIMITS, OUTLIER, UNITS
 from ..files.settings import Options
 from ..results.anatomy import Anatomy
 from ..results.units import MILLI, milliseconds
-from ..viz.pages.parts import bullets, paragraph
+from ..viz.pages.parts import Methods
 from .effects.design import Design
 from .effects.permutation import N_PERMUTATIONS
 
@@ -37,12 +37,10 @@ MEASURED = (
 )
 
 
-def cited(sentences: Iterable[str]) -> str:
-    """Set a paragraph above the references that it cites."""
+def cited(sentences: Iterable[str]) -> Methods:
+    """Join sentences, and list the references that they cite."""
     text = " ".join(sentences)
-    return paragraph(text) + bullets(
-        f"{k}. {title}" for k, title in REFERENCES.items() if k in text
-    )
+    return Methods(text, [f"{key}. {title}" for key, title in REFERENCES.items() if key in text])
 
 
 def software() -> str:
@@ -96,19 +94,25 @@ def rejection(kinds: list[str], settings: Options) -> str:
     if settings.reject is not None:
         return f"Trials over {settings.reject:g} µV peak to peak were rejected."
     limits = " or ".join(f"{LIMITS[kind] / UNITS[kind][0]:.0f} {UNITS[kind][1]}" for kind in kinds)
-    return f"Trials over {limits} peak to peak " + (
-        f"and {OUTLIER} times the median, in the baseline or as a departure from the median "
-        "trial's shape, were rejected."
-        if settings.baseline
-        else "were rejected, with the limit raised where it would have left fewer than half."
+    if settings.baseline:
+        return (
+            f"Trials over {limits} peak to peak and {OUTLIER} times the median, in the baseline or "
+            "as a departure from the median trial's shape, were rejected."
+        )
+    return (
+        f"Trials over {limits} peak to peak were rejected, with the limit raised where it would "
+        "have left fewer than half."
     )
 
 
 def template(forward: mne.Forward, kinds: Iterable[str]) -> str:
     """Describe the template head, as the end of a sentence."""
     kinds = set(kinds)
-    heads = ["three layers for EEG, which was referenced to the average"] * ("eeg" in kinds)
-    heads += ["one layer for MEG, scaled to the digitised head"] * bool(kinds - {"eeg"})
+    heads = []
+    if "eeg" in kinds:
+        heads.append("three layers for EEG, which was referenced to the average")
+    if kinds - {"eeg"}:
+        heads.append("one layer for MEG, scaled to the digitised head")
     where = "cortical sources" if forward["src"].kind == "surface" else "sources through the brain"
     return (
         f"the template fsaverage, with {forward['nsource']:,} {where} and a "
@@ -122,9 +126,11 @@ def model(prior: Prior, forward: mne.Forward, power: bool = False) -> list[str]:
     explained = f"In half-overlapping frames of {length:g} ms, the data were"
     if power:
         explained = "The excess of the band's covariance over its reference was"
-    patches, rivals = "a cortical patch", "ocular, deep"
+    patches = "a cortical patch"
+    rivals = "ocular, deep"
     if forward["src"].kind != "surface":  # It has deep sources of its own.
-        patches, rivals = "a patch of the source space", "ocular"
+        patches = "a patch of the source space"
+        rivals = "ocular"
     if prior.symmetry:
         patches += " or a mirrored pair of patches"
     linked = "" if power else CHAIN

@@ -1,7 +1,8 @@
 """Two conditions of a fitted group: their test, and their currents in the atlas's regions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -10,23 +11,21 @@ from ..inverse.group import Group, Study
 from ..inverse.people import one_each
 from ..results.anatomy import Anatomy, Folder
 from ..results.atlases import Atlas
-from ..results.table import html_table
 from ..sources.space import forward_normals
-from ..viz.pages.answer import shares_in_words
-from ..viz.pages.parts import image, paragraph
-from ..viz.study.effects import waveforms_figure
+from ..viz.estimates import Estimate
+from ..viz.pages.answer import span
+from ..viz.study.results_page import ClusterLine, Curves, clusters_part
 from ..viz.traces import MAX_REGIONS
 from .effects.averages import Averages, samples_of
 from .effects.common_cap import common_cap
 from .effects.design import Design
-from .effects.effect import Effect, EffectFit, TimeCluster
+from .effects.effect import Effect, EffectFit, TimeCluster, sources_when_clearest
 from .effects.heads import Head, heads_of
-from .effects.permutation import LEVEL
+from .effects.permutation import LEVEL, MIN_PEOPLE
 from .effects.regions import Regions, of_atlas
 from .effects.waveforms import filtered
-from .effects.wording import p_in_words, place_in_words, span
+from .effects.wording import p_in_words, place_in_words
 
-MIN_PEOPLE = 6  # Five have 16 distinct flips of sign, so that no p is below 0.06.
 MIN_SHARE = 0.02  # Of a cluster's estimate, from which a region belongs to it.
 DIFFERENCE = np.array([1.0, -1.0])
 
@@ -69,7 +68,8 @@ class Contrast:
             return cls(*labels, currents, clusters=None)
         difference = (currents[:, 0] - currents[:, 1]).mean(axis=0)
         rows = _rows_on(effect.forward, regions)
-        clusters, described = [], []
+        clusters = []
+        described = []
         for each in effect.clusters:
             inside = samples_of(averages.times, (each.tmin, each.tmax))
             shares = _shares(effect.stc.data[:, inside], rows)
@@ -119,41 +119,40 @@ class Contrast:
             )
         first = self.significant[0]
         start, _, stop = self.span(first)
+        place = place_in_words(sources_when_clearest(self.effect), "The difference")
         return (
             f"{both} differ ({test}). '{self.stronger(first)}' is the stronger from about "
-            f"{span(start, stop)}. {place_in_words(self.effect._leading, 'The difference')}"
+            f"{span(start, stop)}. {place}"
         )
 
     def table(self) -> str:
         """Give the headline, and a line for each significant cluster, as HTML."""
-        rows = [
-            [
-                number,
-                f"{each.p:.2g}",
-                self.stronger(each),
-                span(*self.span(each)[::2]),
-                shares_in_words(self.shares(each)),
-            ]
-            for number, each in enumerate(self.significant, 1)
-        ]
-        cells = html_table(rows, ["Cluster", "p", "Stronger", "Lasts", "Where"]) if rows else ""
-        return paragraph(self.headline(), "lead") + cells
+        lines = []
+        for each in self.significant:
+            start, _, stop = self.span(each)
+            lines.append(ClusterLine(each.p, self.stronger(each), start, stop, self.shares(each)))
+        return clusters_part(self.headline(), lines)
 
     def figure(self, likely: list[str]) -> str:
         """Draw the clusters' regions, then the ``likely`` ones, then the strongest, as HTML."""
-        swings = np.ptp(self.currents.mean(axis=0), axis=1).max(axis=0)
-        strongest = [self.regions[k] for k in np.argsort(-swings)]
-        leading = [name for each in self.significant for name in list(self.shares(each))[:2]]
-        named = dict.fromkeys([*leading, *likely, *strongest])
-        shown = [name for name in named if name in self.regions][:MAX_REGIONS]
-        currents = self.currents[..., list(map(self.regions.index, shown))].transpose(1, 0, 3, 2)
-        figure = waveforms_figure(
-            self.times,
-            dict(zip(self.conditions, currents, strict=True)),
-            regions=shown,
-            spans=[self.span(each)[::2] for each in self.significant],
-        )
-        return image(figure, "Time courses of regions")
+        return curves_of(self, likely).image("Time courses of regions")
+
+
+def curves_of(contrast: Contrast, likely: list[str]) -> Curves:
+    """Pick the clusters' regions, then the ``likely`` ones, then the strongest."""
+    swings = np.ptp(contrast.currents.mean(axis=0), axis=1).max(axis=0)
+    strongest = [contrast.regions[k] for k in np.argsort(-swings)]
+    leading = [name for each in contrast.significant for name in list(contrast.shares(each))[:2]]
+    named = dict.fromkeys([*leading, *likely, *strongest])
+    shown = [name for name in named if name in contrast.regions][:MAX_REGIONS]
+    columns = [contrast.regions.index(name) for name in shown]
+    by_condition = contrast.currents[..., columns].transpose(1, 0, 3, 2)
+    return Curves(
+        times=contrast.times,
+        regions=shown,
+        values=dict(zip(contrast.conditions, by_condition, strict=True)),
+        spans=[contrast.span(each)[::2] for each in contrast.significant],
+    )
 
 
 def _aligned(data: np.ndarray) -> np.ndarray:
@@ -177,9 +176,8 @@ def _shares(currents: np.ndarray, rows: dict[str, np.ndarray]) -> dict[str, floa
     energy = (currents.astype(float) ** 2).sum(axis=1)
     shares = {name: energy[own].sum() / (energy.sum() + 1e-300) for name, own in rows.items()}
     ranked = sorted(shares, key=lambda name: -shares[name])
-    return {name: float(shares[name]) for name in ranked if shares[name] >= MIN_SHARE} or {
-        ranked[0]: float(shares[ranked[0]])
-    }
+    kept = [name for name in ranked if shares[name] >= MIN_SHARE] or ranked[:1]
+    return {name: float(shares[name]) for name in kept}
 
 
 def _stronger(averages: Averages, inside: np.ndarray) -> str:
@@ -194,7 +192,11 @@ def _stronger(averages: Averages, inside: np.ndarray) -> str:
 
 
 def compare_conditions(
-    group: Group, forwards: Any = None, *, subjects_dir: Folder = None, atlas: Atlas | None = None
+    group: Group,
+    forwards: mne.Forward | Sequence[mne.Forward] | None = None,
+    *,
+    subjects_dir: Folder = None,
+    atlas: Atlas | None = None,
 ) -> Contrast:
     """Test whether a fitted group's two conditions differ, and give their currents by region.
 
@@ -239,7 +241,9 @@ def compare_conditions(
     return Contrast.of(averages, heads, of_atlas(atlas, heads, subjects_dir), effect)
 
 
-def _restored(stcs: list, residuals: list[mne.Evoked], forward: mne.Forward) -> list[mne.Evoked]:
+def _restored(
+    stcs: list[Estimate], residuals: list[mne.Evoked], forward: mne.Forward
+) -> list[mne.Evoked]:
     """Add the prediction to the residuals of a group that was stored without its averages."""
     axes = forward["source_nn"].reshape(forward["nsource"], -1, 3)
     evokeds = []
@@ -261,7 +265,7 @@ def _restored(stcs: list, residuals: list[mne.Evoked], forward: mne.Forward) -> 
     return evokeds
 
 
-def _check(group: Group, forwards: list) -> None:
+def _check(group: Group, forwards: list[mne.Forward]) -> None:
     if not all(isinstance(own, list) and len(own) == 2 for own in group.stcs):
         raise ValueError("Each person needs two conditions. Fit a list of two, or give versus.")
     if len(group.stcs) < MIN_PEOPLE:

@@ -14,7 +14,8 @@ def filtered_power(inverse: InverseOperator, cov: mne.Covariance, info: mne.Info
     """Give each source's power, in (A·m)². Unlike an excess, it is never zero."""
     powers, patterns = np.linalg.eigh(covariance_matrix(cov, cov.ch_names))
     data = np.zeros((info["nchan"], len(powers)))
-    data[[info.ch_names.index(name) for name in cov.ch_names]] = patterns * np.sqrt(powers.clip(0))
+    rows = [info.ch_names.index(name) for name in cov.ch_names]
+    data[rows] = patterns * np.sqrt(powers.clip(0))
     with mne.use_log_level("error"):
         root = mne.EvokedArray(data, info)
         if "eeg" in root:

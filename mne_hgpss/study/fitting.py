@@ -46,7 +46,7 @@ def fit_study(
     windows: Mapping[str, Sequence[float]] | None = None,
     regions: Mapping[str, Sequence[float]] | None = None,
     atlas: Atlas | None = None,
-    verbose: Any = None,
+    verbose: bool | str | int | None = None,
 ) -> Group:
     """Pool each person's runs and fit the whole group, as ``mne-hgpss group`` does.
 
@@ -113,7 +113,14 @@ def fit_study(
     ValueError
         If an argument cannot be used, or nobody's data can.
     """
-    scope = Scope.among(bids_root, locals())
+    where = {
+        "task": task,
+        "session": session,
+        "acquisition": acquisition,
+        "derivatives": derivatives,
+        "subjects_dir": subjects_dir,
+    }
+    scope = Scope.among(bids_root, where)
     events: list[Any] = list(event) if isinstance(event, list | tuple) else [event]
     settings = Options(
         montage=montage,
@@ -139,6 +146,9 @@ def fit_study(
             f"{next(iter(plan.shown()))} is for the tests that are written to out. Give out, or "
             "pass the result's evokeds and forwards to fit_effect."
         )
-    study = None if out is None else run_study(scope, settings, plan, Path(out), n_jobs, log)
-    study = study or run_study(scope, settings, plan, None, n_jobs, log)
+    study = None
+    if out is not None:
+        study = run_study(scope, settings, plan, Path(out), n_jobs, log)
+    if study is None:  # Without a folder, or with one that is complete and stays as it is.
+        study = run_study(scope, settings, plan, None, n_jobs, log)
     return cast(Group, study)

@@ -52,9 +52,10 @@ def choices_of(scope: Scope, task: str | None, settings: Options) -> dict[str, A
     """Give what the user has chosen, for the record and the report."""
     chosen = asdict(scope) | {"task": task} | asdict(settings)
     given = {"data set": chosen.pop("root")}
-    return given | {
-        k: value for k, value in chosen.items() if value is not None and value is not False
-    }
+    for name, value in chosen.items():
+        if value is not None and value is not False:
+            given[name] = value
+    return given
 
 
 def run_study(
@@ -138,13 +139,14 @@ def _recorded(given: dict[str, Any]) -> dict[str, Any]:
     """Give the settings that decide the result, without the places at which folders now lie."""
     recorded = {key: value for key, value in given.items() if key != "data set"}
     recorded |= dict.fromkeys(recorded.keys() & {"derivatives", "subjects_dir"}, "given")
-    if montage := recorded.get("montage"):
+    montage = recorded.get("montage")
+    if montage:
         recorded["montage"] = checksum(Path(montage)) if Path(montage).is_file() else str(montage)
     return recorded
 
 
-def _given(own: Pooled) -> Any:
-    return own.evokeds if own.evokeds[1:] else own.evokeds[0]
+def _given(own: Pooled) -> list[mne.Evoked] | mne.Evoked:
+    return own.evokeds if len(own.evokeds) > 1 else own.evokeds[0]
 
 
 def _given_trials(own: Pooled) -> list[Deviations] | Deviations | None:
@@ -156,11 +158,12 @@ def _fit(
 ) -> Group:
     """Fit the group, and add its warnings to each person's notes."""
     names = list(people)
-    earlier, keep = store.rounds(names), partial(store.save_round, names)
+    earlier = store.rounds(names)
     again = f", from round {len(earlier) + 1} on" if earlier else ""
     say(f"Fitting {len(people)} people together{again}...")
-    inputs = ((_given(each), each.forward, each.noise_cov) for each in people.values())
-    evokeds, forwards, covs = zip(*inputs, strict=True)
+    evokeds = [_given(each) for each in people.values()]
+    forwards = [each.forward for each in people.values()]
+    covs = [each.noise_cov for each in people.values()]
     for forward in forwards:  # It refuses a wrong folder now, and not after the fit.
         Anatomy(forward, subjects_dir)
     bar = redirect_stderr(sys.stdout) if sys.stdout.isatty() else nullcontext()
@@ -175,16 +178,20 @@ def _fit(
                 choices=Choices(),
                 n_jobs=n_jobs,
                 earlier=earlier,
-                keep=keep,
+                keep=partial(store.save_round, names),
                 compared=True,
             )
     except ValueError as error:
         message = PERSON.sub(lambda match: f"{names[int(match[1])]}: ", str(error))
         raise RecordingError(message) from error
     for warning in filter(is_warning, said):
-        if match := PERSON.match(warning):
-            notes, text = people[names[int(match[1])]].notes, warning[match.end() :]
-            notes += [caution(text)] * (text not in notes)
+        match = PERSON.match(warning)
+        if match is None:
+            continue
+        notes = people[names[int(match[1])]].notes
+        text = warning[match.end() :]
+        if text not in notes:
+            notes.append(caution(text))
     return group
 
 

@@ -4,7 +4,6 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas
@@ -39,13 +38,13 @@ class Plan:
         """Whether people are compared with each other."""
         return len(terms_of(self.formula)) > 1
 
-    def recorded(self, root: Path) -> dict[str, Any]:
+    def recorded(self, root: Path) -> dict[str, object]:
         """Give what differs from the default, with files by their contents."""
         table = self._table(root) if self.has_model or self.participants is not None else None
         if isinstance(table, pandas.DataFrame):
             table = str(pandas.util.hash_pandas_object(table).sum())
         given = {
-            "contrast": self.contrast if self.contrast is None else _plain(self.contrast),
+            "contrast": None if self.contrast is None else _plain(self.contrast),
             "formula": self.formula if self.has_model else None,
             "term": self.term,
             "participants": _contents(table),
@@ -56,7 +55,7 @@ class Plan:
         }
         return {key: value for key, value in given.items() if value is not None}
 
-    def shown(self) -> dict[str, Any]:
+    def shown(self) -> dict[str, object]:
         """Give the same for a reader."""
         given = {
             "contrast": self.contrast,
@@ -79,8 +78,8 @@ class Plan:
         """Give the weights that were asked for, or else each condition against the last."""
         if self.contrast is not None:
             return [contrast_weights(self.contrast, conditions)]
-        each = np.eye(len(conditions))
-        return list(each[:-1] - each[-1]) or list(each)
+        *others, last = np.eye(len(conditions))
+        return [each - last for each in others] or [last]
 
     def people(self, root: Path, names: list[str], notes: list[str]) -> pandas.DataFrame | None:
         """Give these people's rows. A table that nobody asked for may fail with a warning."""
@@ -103,7 +102,11 @@ class Plan:
 
         A study too small for a test that nobody asked for has none.
         """
-        terms = terms_of(self.formula)[not mean :] if self.term is None else [self.term]
+        intercept, *terms = terms_of(self.formula)
+        if self.term is not None:
+            terms = [self.term]
+        elif mean:
+            terms = [intercept, *terms]
         try:
             return [Design.of(self.formula, term, table, names) for term in terms]
         except TooFewPeople:

@@ -18,7 +18,7 @@ from .decibels import region_decibels
 from .effects import permutation
 from .effects.design import Design
 from .effects.heads import Brain
-from .effects.regions import around, of_atlas
+from .effects.regions import Regions, around, of_atlas
 from .effects.waveforms import with_participants
 from .effects.wording import contrast_in_words
 from .people.dataset import Scope, copied_folders
@@ -108,32 +108,24 @@ def analyse_power(
     warnings: list[str] = [caution(f"{name} was left out. {why}") for name, why in left_out.items()]
     table = plan.people(scope.root, names, warnings)
     brains = [Brain(each.forward, scope.subjects_dir) for each in people.values()]
-    regions = (
-        around(plan.places, brains)
-        if plan.places
-        else of_atlas(plan.atlas, brains, scope.subjects_dir)
-    )
-    decibels = np.zeros((len(names), len(conditions), len(regions.names)))
-    for own, person, brain in zip(decibels, people.values(), brains, strict=True):
-        members = dict(zip(regions.names, regions.rows[brain], strict=True))
-        for changes, (power, reference) in zip(own, person.pairs, strict=True):
-            found = region_decibels(power, reference, members)
-            changes[:] = [found.get(name, 0.0) for name in regions.names]
+    if plan.places:
+        regions = around(plan.places, brains)
+    else:
+        regions = of_atlas(plan.atlas, brains, scope.subjects_dir)
+    pairs = zip(people.values(), brains, strict=True)
+    decibels = np.array([_decibels(person, regions, brain) for person, brain in pairs])
     warnings += _copies(names, decibels)
-    warnings += [
-        prefixed(n, note) for n, own in people.items() for note in own.notes if is_warning(note)
-    ]
+    for name, person in people.items():
+        warnings += [prefixed(name, note) for note in person.notes if is_warning(note)]
 
     cells = product(names, conditions, regions.names, ["{:g} to {:g}".format(*band)])
     measures = pandas.DataFrame(list(cells), columns=["person", "condition", "region", "band (Hz)"])
     measures[CHANGE] = decibels.ravel()
-    tests = [
-        _test(
-            design, np.tensordot(decibels, weights, (1, 0)), contrast_in_words(weights, conditions)
-        )
-        for weights in plan.contrasts(conditions)
-        for design in plan.designs(table, names, mean=True)
-    ]
+    tests = []
+    for weights in plan.contrasts(conditions):
+        values = np.tensordot(decibels, weights, (1, 0))
+        contrast = contrast_in_words(weights, conditions)
+        tests += [_test(each, values, contrast) for each in plan.designs(table, names, mean=True)]
     return PowerStudy(
         people=people,
         left_out=left_out,
@@ -149,6 +141,16 @@ def analyse_power(
     )
 
 
+def _decibels(person: Powers, regions: Regions, brain: Brain) -> list[list[float]]:
+    """Give a person's change, shaped (conditions, regions)."""
+    members = dict(zip(regions.names, regions.rows[brain], strict=True))
+    changes = []
+    for power, reference in person.pairs:
+        found = region_decibels(power, reference, members)
+        changes.append([found.get(name, 0.0) for name in regions.names])
+    return changes
+
+
 def _copies(names: list[str], decibels: np.ndarray) -> list[str]:
     return [
         caution(f"{names[b]} has the same data as {names[a]}, so one person counts twice.")
@@ -159,10 +161,12 @@ def _copies(names: list[str], decibels: np.ndarray) -> list[str]:
 
 def _test(design: Design, values: np.ndarray, contrast: str) -> PowerTest:
     weights = design.comparisons()
-    errors = {k: np.linalg.norm(design.deviations(w, values), axis=0) for k, w in weights.items()}
-    comparison = max(
-        weights, key=lambda k: np.sum((weights[k] @ values) ** 2) / np.sum(errors[k] ** 2)
-    )
+    errors = {}
+    clarity = {}
+    for name, own in weights.items():
+        errors[name] = np.linalg.norm(design.deviations(own, values), axis=0)
+        clarity[name] = np.sum((own @ values) ** 2) / np.sum(errors[name] ** 2)
+    comparison = max(clarity, key=clarity.__getitem__)
     p, region_p = permutation.over_regions(design.model, values)
     return PowerTest(
         contrast=contrast,

@@ -1,12 +1,11 @@
 """One recording, from its file to the solver's inputs."""
 
 import os
-from typing import Any
 
 import mne
 
-from ..files.power.comparison import load_power
-from ..files.reading import load_recording
+from ..files.power.comparison import Comparison, load_power
+from ..files.reading import Response, load_recording
 from ..files.settings import Options
 from .remarks import log
 
@@ -30,8 +29,8 @@ def read_recording(
     keep_samples: bool = False,
     sensors: str | None = None,
     space: str | None = None,
-    verbose: Any = None,
-) -> Any:
+    verbose: bool | str | int | None = None,
+) -> Response | Comparison:
     """Read and preprocess a recording as ``mne-hgpss localize`` does, without fitting it.
 
     The arguments are the :doc:`command's options </cli>`. Messages spell them as options.
@@ -91,7 +90,7 @@ def read_recording(
         If a file or an argument cannot be used.
     """
     settings = Options.among(locals())
-    recording = (load_recording if power is None else load_power)(path, settings)
+    recording = load_recording(path, settings) if power is None else load_power(path, settings)
     for note in recording.notes:
         log(note)
     return recording

@@ -36,7 +36,8 @@ def log(note: str) -> None:
 def remarks() -> Iterator[list[str]]:
     """Give a list that holds them as notes once the block ends. Nothing is printed."""
     lines: list[str] = []
-    logger.addFilter(collector := _Collector(lines))
+    collector = _Collector(lines)
+    logger.addFilter(collector)
     try:
         with (
             warnings.catch_warnings(record=True) as caught,
@@ -48,4 +49,9 @@ def remarks() -> Iterator[list[str]]:
     finally:
         logger.removeFilter(collector)
     said = [*lines, *(caution(str(warning.message)) for warning in caught)]
-    lines[:] = as_notes(Note(f"{' '.join(s.split()).rstrip('.')}.", is_warning(s)) for s in said)
+    lines[:] = as_notes(map(_as_sentence, said))
+
+
+def _as_sentence(text: str) -> Note:
+    on_one_line = " ".join(text.split())
+    return Note(f"{on_one_line.rstrip('.')}.", is_warning(text))

@@ -5,18 +5,19 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..results.anatomy import Folder
+from ..results.anatomy import Anatomy, Folder, Hemisphere
 from ..results.posterior import Posterior
 from ..results.scene import Scene, nearest_sample
-from .canvas import FADE, GYRUS, HEAT, OUTLINE, SULCUS
+from .canvas import FADE, GYRUS, HEAT, INSIDE, OUTLINE, SULCUS
 from .cortex import VIEWS, best_view
+from .estimates import Estimate
 from .qt import qt_problem
 
 SIZE = (800, 600)  # pixels: a brain is wider than tall
 
 
 def plot_brain(
-    stc: Any,
+    stc: Estimate,
     forward: mne.Forward,
     posterior: Posterior | None = None,
     *,
@@ -24,7 +25,7 @@ def plot_brain(
     subjects_dir: Folder = None,
     show: bool = True,
     **kwargs: Any,
-) -> Any:
+) -> "mne.viz.Brain":
     """Show an estimate on MNE's interactive 3D brain, viewed from the active side.
 
     Colour is the magnitude of each source's moment, or its power, scaled to the peak at ``time``.
@@ -54,7 +55,22 @@ def plot_brain(
         The brain.
     """
     scene = Scene(stc, forward, posterior, subjects_dir)
-    anatomy, sample = scene.anatomy, scene.sample(time)
+    anatomy = scene.anatomy
+    sample = scene.sample(time)
+    _check_can_show(anatomy)
+    size = scene.quantity.scale * scene.size[~anatomy.in_volume]
+    options = _options(scene, size, sample) | kwargs
+    options["brain_kwargs"] = {"show": show, **kwargs.get("brain_kwargs", {})}
+    vertices = [hemi.vertices for hemi in anatomy.hemispheres]
+    scalar = mne.SourceEstimate(size, vertices, stc.tmin, stc.tstep, anatomy.subject)
+    brain = scalar.plot(subjects_dir=anatomy.subjects_dir, **options)
+    for hemi in anatomy.hemispheres:
+        if options["hemi"] in (hemi.name, "both", "split"):
+            _mark_sources(brain, hemi.on_subject, scene, sample)
+    return brain
+
+
+def _check_can_show(anatomy: Anatomy) -> None:
     if not anatomy.hemispheres:
         raise ValueError("A volume estimate has no cortex to show. Use plot_estimate for slices.")
     if anatomy.subjects_dir is None:
@@ -62,17 +78,22 @@ def plot_brain(
             f"The surfaces of {anatomy.subject!r} were not found. Pass subjects_dir, or use "
             "plot_estimate, which does without."
         )
-    if not _in_a_notebook() and (problem := qt_problem()):
+    problem = None if _in_a_notebook() else qt_problem()
+    if problem:
         raise RuntimeError(
             f"Qt cannot start, as {problem}. viz.plot_interactive gives a brain that can be turned "
             "without it."
         )
-    _, unit, scale = scene.quantity
-    size = scale * scene.size[~anatomy.in_volume]
-    view = best_view(anatomy, size[:, sample])
-    hemis, peak = VIEWS[view][0], size[:, sample].max() or size.max() or 1
+
+
+def _options(scene: Scene, size: np.ndarray, sample: int) -> dict[str, Any]:
+    """Give the arguments of ``SourceEstimate.plot`` that suit a sparse estimate."""
+    view = best_view(scene.anatomy, size[:, sample])
+    hemis = VIEWS[view].hemis
+    peak = size[:, sample].max() or size.max() or 1
+    unit = scene.quantity.unit
     title = unit.rjust(2 * len(unit) - 4)  # It is centred, and the window's edge is near.
-    options = {
+    return {
         "hemi": hemis[0] if len(hemis) == 1 else "both",
         "views": view.split()[-1],
         "initial_time": scene.times[sample],
@@ -85,24 +106,20 @@ def plot_brain(
         "show_traces": False,  # MNE would give their unit as arbitrary.
         "time_label": lambda time: scene.when(nearest_sample(scene.times, time)),
         "add_data_kwargs": {"colorbar_kwargs": {"title": title, "n_labels": 4, "fmt": "%.2g"}},
-        **kwargs,
-        "brain_kwargs": {"show": show, **kwargs.get("brain_kwargs", {})},
     }
-    vertices = [hemi.vertices for hemi in anatomy.hemispheres]
-    scalar = mne.SourceEstimate(size, vertices, stc.tmin, stc.tstep, anatomy.subject)
-    brain = scalar.plot(subjects_dir=anatomy.subjects_dir, **options)
-    credible, outlined = scene.credible(sample) >= 0.5, scene.outlined(sample)
-    for hemi in (each.on_subject for each in anatomy.hemispheres):
-        if options["hemi"] not in (hemi.name, "both", "split"):
-            continue
-        names = {"hemi": hemi.name, "subject": anatomy.subject}
-        if len(inside := hemi.filled(np.flatnonzero(credible))):
-            brain.add_label(mne.Label(inside, name="credible", **names), color=OUTLINE, alpha=0.2)
-        if len(inside := hemi.filled(np.flatnonzero(outlined))):
-            # MNE draws a border inside its label, where it would hide a small region.
-            grown = np.union1d(inside, hemi.edges[inside].indices)
-            brain.add_label(mne.Label(grown, name="probable", **names), color=OUTLINE, borders=True)
-    return brain
+
+
+def _mark_sources(brain: "mne.viz.Brain", hemi: Hemisphere, scene: Scene, sample: int) -> None:
+    """Shade the credible regions, and outline the sources."""
+    names = {"hemi": hemi.name, "subject": scene.anatomy.subject}
+    credible = hemi.filled(np.flatnonzero(scene.credible(sample) >= INSIDE))
+    if len(credible):
+        brain.add_label(mne.Label(credible, name="credible", **names), color=OUTLINE, alpha=0.2)
+    outlined = hemi.filled(np.flatnonzero(scene.outlined(sample)))
+    if len(outlined):
+        # MNE draws a border inside its label, where it would hide a small region.
+        grown = np.union1d(outlined, hemi.edges[outlined].indices)
+        brain.add_label(mne.Label(grown, name="probable", **names), color=OUTLINE, borders=True)
 
 
 def _in_a_notebook() -> bool:

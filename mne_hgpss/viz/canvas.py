@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
 
 import matplotlib
 import numpy as np
@@ -26,7 +25,8 @@ OUTLINE = "#0a58ca"  # Blue, which the heat colours lack.
 CREDIBLE = np.array([0.55, 0.78, 1.0])  # Tints the anatomy, below the activity.
 SEEN = 0.005  # m. A view of the cortex shows a source if it shows a place this near its centre.
 APART = 14  # mm between numbers, which is about their height.
-GYRUS, SULCUS = 0.9, 0.74  # Greys, light enough for every heat colour to stand out.
+GYRUS = 0.9  # This grey and the next are light enough for every heat colour to stand out.
+SULCUS = 0.74
 INSIDE = 0.5  # Of ``Scene.credible``, from which a place is in a credible region.
 SOFT_EDGE = 0.01  # On either side of that, over which the shade fades in.
 DARKEST = 0.4  # The grey below the shade, so that it is visible on a dark MRI.
@@ -76,7 +76,7 @@ class Canvas:
         picture[..., 3] = self.light > 0
         ax.imshow(picture.clip(0, 1), origin="lower", extent=self.extent)
         if self.axis_names:
-            across, up = self.axis_names[0], self.axis_names[1]
+            across, up = tuple(self.axis_names)
             ax.set(xlabel=f"MRI {across} (mm)", ylabel=f"MRI {up} (mm)")
         else:
             ax.set(xticks=[], yticks=[], frame_on=False)
@@ -149,10 +149,10 @@ def new_figure(width: float, height: float, managed: bool, *, fixed: bool = Fals
 
     A ``fixed`` one is laid out by its caller, which takes a third of the time to draw.
     """
-    layout: Literal["none", "constrained"] = "none" if fixed else "constrained"
-    if managed:
-        return pyplot.figure(figsize=(width, height), layout=layout)
-    return Figure(figsize=(width, height), layout=layout)
+    make = pyplot.figure if managed else Figure
+    figure = make(figsize=(width, height))
+    figure.set_layout_engine("none" if fixed else "constrained")
+    return figure
 
 
 def hide_box(ax: Axes) -> None:
@@ -170,3 +170,8 @@ def shown(figure: Figure, show: bool) -> Figure:
 def plain(text: str) -> str:
     """Keep matplotlib from reading a user's name for something as mathematics."""
     return text.replace("$", r"\$")
+
+
+def legend_labels(names: Iterable[str]) -> list[str]:
+    """Give users' names for a legend, which would leave out one that begins with an underscore."""
+    return [f" {plain(name)}" for name in names]

@@ -1,5 +1,7 @@
 """A picture of where a forward solution has its electrodes."""
 
+from typing import NamedTuple
+
 import mne
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,11 +15,20 @@ from ..template.shapes import fit_sphere, unit
 from ..template.subject import SUBJECT
 from .canvas import GYRUS, OUTLINE, SULCUS, new_figure, plain, shown
 
-# The page's right and up in head coordinates, and the sides of the head at its left and right.
+
+class Side(NamedTuple):
+    """A view of the head."""
+
+    right: tuple[int, int, int]  # The page's directions, in head coordinates.
+    up: tuple[int, int, int]
+    at_left: str  # What of the head is at the page's edges.
+    at_right: str
+
+
 VIEWS = {
-    "From the left": ((0, -1, 0), (0, 0, 1), "front", "back"),
-    "From above": ((1, 0, 0), (0, 1, 0), "left", "right"),
-    "From the right": ((0, 1, 0), (0, 0, 1), "back", "front"),
+    "From the left": Side(right=(0, -1, 0), up=(0, 0, 1), at_left="front", at_right="back"),
+    "From above": Side(right=(1, 0, 0), up=(0, 1, 0), at_left="left", at_right="right"),
+    "From the right": Side(right=(0, 1, 0), up=(0, 0, 1), at_left="back", at_right="front"),
 }
 SIZE = (10.0, 4.0)  # Inches.
 HORIZON = -0.15  # The cosine to the viewer, below which an electrode is behind the head.
@@ -48,47 +59,53 @@ def plot_cap(forward: mne.Forward, *, show: bool = True) -> Figure:
     """
     if not isinstance(forward, mne.Forward):
         raise TypeError(f"forward must be an mne.Forward, got {type(forward).__name__}.")
-    if not has_cap(forward):
+    if not electrodes_of(forward):
         raise ValueError("The forward solution has no EEG. For MEG, see mne.viz.plot_alignment.")
     return shown(cap_figure(forward, managed=True), show)
 
 
-def has_cap(forward: mne.Forward) -> bool:
-    """Tell whether a forward solution has scalp electrodes."""
-    return bool(_electrodes(forward))
-
-
 def cap_figure(forward: mne.Forward, managed: bool) -> Figure:
     """Draw the three views."""
-    electrodes = _electrodes(forward)
-    names, points = np.array(list(electrodes)), np.array(list(electrodes.values()))
+    electrodes = electrodes_of(forward)
+    names = np.array(list(electrodes))
+    points = np.array(list(electrodes.values()))
     outwards = unit(points - fit_sphere(points)[0])
+    scalp = _scalp(forward)
     figure = new_figure(*SIZE, managed)
-    for ax, (title, (right, up, *sides)) in zip(figure.subplots(1, 3), VIEWS.items(), strict=True):
-        to_page = np.array([right, up, np.cross(right, up)]).T
-        _draw_head(ax, forward, to_page)
+    for ax, (title, side) in zip(figure.subplots(1, 3), VIEWS.items(), strict=True):
+        to_page = np.array([side.right, side.up, np.cross(side.right, side.up)]).T
+        if scalp is None:
+            x, y, _ = (forward["source_rr"] @ to_page).T
+            ax.plot(x, y, ".", color=str(SULCUS), markersize=2)
+        else:
+            _draw_scalp(ax, scalp @ to_page)
         seen = outwards @ to_page[:, 2] > HORIZON
         _draw_electrodes(ax, names[seen], (points @ to_page)[seen, :2])
-        ax.set(title=title, xlabel=f"← {sides[0]}{'':12}{sides[1]} →", aspect="equal")
+        ax.set(title=title, xlabel=f"← {side.at_left}{'':12}{side.at_right} →", aspect="equal")
         ax.set(xticks=[], yticks=[], frame_on=False)
     return figure
 
 
-def _electrodes(forward: mne.Forward) -> dict[str, np.ndarray]:
+def electrodes_of(forward: mne.Forward) -> dict[str, np.ndarray]:
+    """Give the places of a forward solution's scalp electrodes, by name."""
     eeg = FIFF.FIFFV_EEG_CH
     return {ch["ch_name"]: ch["loc"][:3] for ch in forward["info"]["chs"] if ch["kind"] == eeg}
 
 
-def _draw_head(ax: Axes, forward: mne.Forward, to_page: np.ndarray) -> None:
+def _scalp(forward: mne.Forward) -> np.ndarray | None:
+    """Give the template's scalp as (triangles, corners, 3); None for any other head."""
     if forward["src"][0].get("subject_his_id") != SUBJECT:
-        ax.plot(*(forward["source_rr"] @ to_page)[:, :2].T, ".", color=str(SULCUS), markersize=2)
-        return
+        return None
     points, triangles = scalp_surface()
     corners = apply_trans(forward["mri_head_t"], points)[triangles]
-    corners = corners[corners[:, :, 2].max(axis=1) > NECK].clip([-np.inf, -np.inf, NECK]) @ to_page
+    above_neck = corners[:, :, 2].max(axis=1) > NECK
+    return corners[above_neck].clip([-np.inf, -np.inf, NECK])
+
+
+def _draw_scalp(ax: Axes, corners: np.ndarray) -> None:
     corners = corners[corners[:, :, 2].mean(axis=1).argsort()]  # The nearest are painted last.
-    facing = abs(unit(np.cross(*(corners[:, 1:] - corners[:, :1]).swapaxes(0, 1)))[:, 2])
-    greys = np.interp(facing, (0, 1), (SULCUS, GYRUS))[:, None] * np.ones(3)
+    normals = unit(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
+    greys = np.interp(abs(normals[:, 2]), (0, 1), (SULCUS, GYRUS))[:, None] * np.ones(3)
     ax.add_collection(PolyCollection(list(corners[:, :, :2]), color=greys, linewidths=0.3))
     ax.autoscale_view()
 
@@ -96,13 +113,16 @@ def _draw_head(ax: Axes, forward: mne.Forward, to_page: np.ndarray) -> None:
 def _draw_electrodes(ax: Axes, names: np.ndarray, points: np.ndarray) -> None:
     ax.plot(*points.T, "o", color=OUTLINE, markersize=3)
     for index in _spread(points, MAX_NAMED):
-        name, point = plain(names[index]), points[index]
-        ax.annotate(name, point, (0, 3), textcoords="offset points", ha="center", fontsize=6.5)
+        name = plain(names[index])
+        ax.annotate(
+            name, points[index], (0, 3), textcoords="offset points", ha="center", fontsize=6.5
+        )
 
 
 def _spread(points: np.ndarray, count: int) -> list[int]:
     """Choose up to this many points, each the farthest from those before."""
-    chosen, gaps = [], np.full(len(points), np.inf)
+    chosen = []
+    gaps = np.full(len(points), np.inf)
     for _ in range(min(count, len(points))):
         chosen.append(int(gaps.argmax()))
         gaps = np.minimum(gaps, np.linalg.norm(points - points[chosen[-1]], axis=1))

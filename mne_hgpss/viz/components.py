@@ -1,5 +1,7 @@
 """Every component's map beside its place, in one figure."""
 
+from math import ceil
+
 import mne
 import numpy as np
 from matplotlib.figure import Figure
@@ -13,7 +15,8 @@ from .erp.waveforms import PREFERRED, Waveforms
 from .figures import best_canvas
 
 COLUMNS = 4  # Of components.
-CELL = 2.9, 1.55  # inches
+CELL_WIDTH = 2.9  # inches
+CELL_HEIGHT = 1.55
 
 
 def plot_components(
@@ -49,32 +52,39 @@ def components_figure(
     anatomy = Anatomy(forward, subjects_dir)
     sizes = anatomy.magnitude(components.stc)
     table = components.to_data_frame()
+    maps = _maps(components)
+    n_columns = min(COLUMNS, len(components))
+    n_rows = ceil(len(components) / n_columns)
+    # It is a plain grid, and a layout of so many axes is slow.
+    figure = new_figure(CELL_WIDTH * n_columns, CELL_HEIGHT * n_rows, managed, fixed=True)
+    width = 1 / n_columns
+    height = 1 / n_rows
+    for number, kind in enumerate(components.kinds):
+        row, column = divmod(number, n_columns)
+        left = width * column
+        top = 1 - height * row
+        title = f"{number}: {kind} ({components.explained[number]:.0%} of the map)"
+        own = table[table["component"] == number]
+        places = [region_in_words(name) for name in own["region"].dropna()]
+        detail = ", ".join([*places, *own["channel"].dropna()])
+        figure.text(left + 0.03 * width, top - 0.1 * height, title, size=9, weight="bold")
+        figure.text(left + 0.03 * width, top - 0.2 * height, plain(detail), size=7.5)
+
+        bottom = top - 0.97 * height
+        ax = figure.add_axes((left + 0.02 * width, bottom, 0.4 * width, 0.74 * height))
+        draw_topography(ax, maps, forward, number)
+        ax.set_axis_off()
+        if kind == "cortex":
+            ax = figure.add_axes((left + 0.45 * width, bottom, 0.52 * width, 0.74 * height))
+            values = sizes[:, number]
+            best_canvas(anatomy, values, None).paint(ax, values, values.max())
+            ax.set_axis_off()
+    return figure
+
+
+def _maps(components: Components) -> Waveforms:
+    """Give the maps on one type of channel, with a sample for each component."""
     kind = next(kind for kind in PREFERRED if kind in components.ch_types)
     own = np.array(components.ch_types) == kind
     names = np.array(components.ch_names)[own].tolist()
-    waves = Waveforms(kind, names, components.stc.times, components.maps[own])
-    n_columns = min(COLUMNS, len(components))
-    n_rows = -(-len(components) // n_columns)
-    figure = new_figure(CELL[0] * n_columns, CELL[1] * n_rows, managed)
-    figure.set_layout_engine("none")  # It is a plain grid, and a layout of so many axes is slow.
-    width, height = 1 / n_columns, 1 / n_rows
-    for number, kind in enumerate(components.kinds):
-        left = width * (number % n_columns)
-        top = 1 - height * (number // n_columns)
-        rows = table[table["component"] == number]
-        title = f"{number}: {kind} ({components.explained[number]:.0%} of the map)"
-        places = [region_in_words(name) for name in rows["region"].dropna()]
-        detail = ", ".join([*places, *rows["channel"].dropna()])
-        figure.text(left + 0.03 * width, top - 0.1 * height, title, size=9, weight="bold")
-        figure.text(left + 0.03 * width, top - 0.2 * height, plain(detail), size=7.5)
-        ax = figure.add_axes((left + 0.02 * width, top - 0.97 * height, 0.4 * width, 0.74 * height))
-        draw_topography(ax, waves, forward, number)
-        ax.set_axis_off()
-        if kind == "cortex":
-            box = left + 0.45 * width, top - 0.97 * height, 0.52 * width, 0.74 * height
-            ax = figure.add_axes(box)
-            best_canvas(anatomy, sizes[:, number], None).paint(
-                ax, sizes[:, number], sizes[:, number].max()
-            )
-            ax.set_axis_off()
-    return figure
+    return Waveforms(kind, names, components.stc.times, components.maps[own])

@@ -1,20 +1,22 @@
 """Brain figures that matplotlib draws alone, with no display and no OpenGL."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import mne
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ..results.anatomy import Anatomy, Folder
 from ..results.posterior import Posterior
 from ..results.scene import Scene, nearest_sample
 from ..results.units import MILLI, MOMENT, milliseconds, quantity_of
-from .canvas import CREDIBLE, Canvas, add_colorbar, colour_scale, new_figure, plain, shown
+from .canvas import CREDIBLE, Canvas, add_colorbar, colour_scale, hide_box, new_figure, plain, shown
 from .cortex import best_view, cortex_canvas
+from .estimates import Estimate
 from .slices import slice_canvases
 
 ENDS = "dorsal", "ventral", "caudal", "rostral"  # The views of both hemispheres.
@@ -35,7 +37,7 @@ class Panels(NamedTuple):
     """Views of one anatomy, and how they are arranged."""
 
     canvases: list[Canvas]
-    mosaic: list[list[Hashable]]  # Rows of the canvases' numbers.
+    mosaic: list  # Rows of the canvases' numbers.
     heights: list[float]  # Of those rows, in inches.
 
     def axes(self, figure: Figure | SubFigure) -> list[Axes]:
@@ -45,7 +47,7 @@ class Panels(NamedTuple):
 
 
 def plot_estimate(
-    stc: Any,
+    stc: Estimate,
     forward: mne.Forward,
     posterior: Posterior | None = None,
     *,
@@ -133,7 +135,7 @@ def _brain_axes(figure: Figure, views: Panels, *, bottom: float, top: float) -> 
 def panels(anatomy: Anatomy, values: np.ndarray) -> Panels:
     """Give the views that show every source."""
     canvases: list[Canvas] = []
-    mosaic: list[list[Hashable]] = []
+    mosaic: list[list[int]] = []
     heights: list[float] = []
     if anatomy.hemispheres:
         # The view from above or below, which is tall, stands between the two hemispheres.
@@ -176,23 +178,23 @@ def abscissa(scene: Scene) -> tuple[str, np.ndarray]:
     return ("Band", scene.times) if scene.is_power else ("Time (ms)", MILLI * scene.times)
 
 
-def draw_courses(ax: Axes, scene: Scene, sample: int) -> Any:
+def draw_courses(ax: Axes, scene: Scene, sample: int) -> Line2D:
     """Plot the strongest sources over time or frequency, and give the cursor at ``sample``."""
-    (name, times), (_, unit, scale) = abscissa(scene), scene.quantity
-    size, largest = ("Power", "power") if scene.is_power else ("Amplitude", "moment")
-    style = ".-" if scene.is_power else "-"
+    name, times = abscissa(scene)
+    _, unit, scale = scene.quantity
     for number, region in enumerate(scene.regions[:MAX_COURSES], 1):
         dots = None if scene.is_power else [scene.peak_sample(region)]
-        course = scale * scene.course(region)
-        ax.plot(times, course, ".-", markevery=dots, label=f"Source {number}")
+        ax.plot(times, scale * scene.course(region), ".-", markevery=dots, label=f"Source {number}")
     if not scene.regions:
-        course = scale * scene.size.max(axis=0)
-        ax.plot(times, course, style, color="0.3", label=f"Largest {largest}")
+        style = ".-" if scene.is_power else "-"
+        label = "Largest power" if scene.is_power else "Largest moment"
+        ax.plot(times, scale * scene.size.max(axis=0), style, color="0.3", label=label)
+    size = "Power" if scene.is_power else "Amplitude"
     ax.set(xlabel=name, ylabel=f"{size} ({unit})", xmargin=0, ylim=(0, None))
     if len(times) > 1:
         ax.set_xlim(times[0], times[-1])
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize="small")
-    ax.spines[["top", "right"]].set_visible(False)
+    hide_box(ax)
     return ax.axvline(times[sample], color="0.4", linestyle=":")
 
 
@@ -225,7 +227,7 @@ def still(scene: Scene, sample: int) -> Figure:
 
 
 def plot_snapshots(
-    estimates: Mapping[str, Any],
+    estimates: Mapping[str, Estimate],
     forward: mne.Forward,
     times: Sequence[float],
     *,
@@ -271,7 +273,7 @@ def plot_snapshots(
 
 
 def snapshots(
-    estimates: Mapping[str, Any],
+    estimates: Mapping[str, Estimate],
     anatomy: Anatomy,
     times: Sequence[float],
     *,
@@ -283,18 +285,20 @@ def snapshots(
     """Make the figure of :func:`plot_snapshots`."""
     if not isinstance(estimates, Mapping) or not estimates or not len(times):
         raise ValueError("Give a dict of at least one estimate by name, and at least one time.")
-    sizes = {
-        name: anatomy.magnitude(stc)[:, [nearest_sample(stc.times, time) for time in times]]
-        for name, stc in estimates.items()
-    }
-    quantities = {name: quantity_of(stc) for name, stc in estimates.items()}
-    labels = {name: units.get(name, quantities[name].unit) for name in estimates}
-    sizes = {n: size if n in units else quantities[n].scale * size for n, size in sizes.items()}
-    peaks = {name: size.max() for name, size in sizes.items()}
-    if shared:
-        peaks = {n: max(peaks[k] for k in peaks if labels[k] == labels[n]) for n in peaks}
+    sizes = {}
+    labels = {}
+    for name, stc in estimates.items():
+        size = anatomy.magnitude(stc)[:, [nearest_sample(stc.times, time) for time in times]]
+        quantity = quantity_of(stc)
+        sizes[name] = size if name in units else quantity.scale * size
+        labels[name] = units.get(name, quantity.unit)
+    peaks = {}
+    for name, label in labels.items():
+        sharing = [other for other in labels if labels[other] == label] if shared else [name]
+        peaks[name] = max(sizes[other].max() for other in sharing)
     seen = [size.max(axis=1) / (size.max() or 1) for size in sizes.values()]
     canvas = best_canvas(anatomy, np.max(seen, axis=0) if shared else seen[0], view)
+
     height = min(PANEL * canvas.grey.shape[0] / canvas.grey.shape[1], PANEL)
     figure = new_figure(PANEL * len(times) + 1.3, height * len(sizes) + 0.5, managed)
     grid = figure.subplots(len(sizes), len(times), squeeze=False)
@@ -304,7 +308,7 @@ def snapshots(
         axes[0].set_ylabel(f"{plain(name)}\n{axes[0].get_ylabel()}".strip(), fontsize="large")
         add_colorbar(figure, axes, peaks[name], labels[name])
     for ax, time in zip(grid[0], times, strict=True):
-        if set(quantities.values()) == {MOMENT}:
+        if all(quantity_of(stc) == MOMENT for stc in estimates.values()):
             ax.set_title(milliseconds(time))
         elif len(times) > 1:
             ax.set_title(f"Band {time:g}")

@@ -22,8 +22,8 @@ POOR_POWER = 5.0
 # Of the power at the channels. Published averages leave under a fifth, and scrambled ones over 0.7.
 POOR_SHARE = 0.55
 MAIN = 0.25  # Of the highest power, from which a response is one that a user would look at.
-MOMENT = 0.02  # s, over which a residual that exceeds the data is no slip of one sample,
-WORSE = 1.02  # by this factor.
+BRIEF = 0.02  # s, over which a residual that exceeds the data is no slip of one sample.
+WORSE = 1.02  # The factor by which it must exceed them.
 
 
 class Misfit:
@@ -49,11 +49,15 @@ class Misfit:
             if noise_cov is None:
                 noise_cov = estimate_noise(Recording(evoked), names, _leadfield(forward, names))
             sensors = make_sensors(evoked.info, names, noise_cov, None)
-        data, left = evoked.get_data(names), residual.get_data(names)
+        data = evoked.get_data(names)
+        left = residual.get_data(names)
         whitener = sensors.whitener * np.sqrt(evoked.nave)
-        self.times, self.types, self.names = evoked.times, sensors.types, names
+        self.times = evoked.times
+        self.types = sensors.types
+        self.names = names
         self._whitener = whitener
-        self.data, self.fit = sensors.projector @ data, sensors.projector @ (data - left)
+        self.data = sensors.projector @ data
+        self.fit = sensors.projector @ (data - left)
         for kind in set(ELECTRODES).intersection(self.types):
             for values in (self.data, self.fit):
                 values[self.types == kind] -= values[self.types == kind].mean(axis=0)
@@ -69,12 +73,12 @@ class Misfit:
         left = (self.data - self.fit) / self._units
         if not outside:
             return left
-        topographies = [
-            self._referencing[:, self.names.index(each.name)]
-            if each.name in self.names
-            else left[:, abs(self.times - each.peak_time).argmin()]
-            for each in outside
-        ]
+        topographies = []
+        for each in outside:
+            if each.name in self.names:
+                topographies.append(self._referencing[:, self.names.index(each.name)])
+            else:
+                topographies.append(left[:, abs(self.times - each.peak_time).argmin()])
         basis = orth(np.transpose(topographies))
         return left - basis @ (basis.T @ left)
 
@@ -98,10 +102,9 @@ class Misfit:
                 f"The fit is poor: around {self.times[worst]:.2f} s it leaves {share[worst]:.0%} "
                 f"of the response, or {excess[worst]:.0f} times the power of the noise. {CAUSES}"
             )
-        excess = self._smoothed(left_power, MOMENT) / noise
-        worse = (excess > POOR_POWER) & (
-            excess > WORSE * self._smoothed(self.data_power, MOMENT) / noise
-        )
+        excess = self._smoothed(left_power, BRIEF) / noise
+        unfitted = self._smoothed(self.data_power, BRIEF) / noise
+        worse = (excess > POOR_POWER) & (excess > WORSE * unfitted)
         if worse.any():
             time = self.times[np.argmax(worse * excess)]
             return (

@@ -2,7 +2,6 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 import mne
 import numpy as np
@@ -15,6 +14,7 @@ from ..results.posterior import Posterior
 from ..results.scene import Scene
 from ..results.units import MILLI
 from .canvas import add_colorbar, new_figure
+from .estimates import Estimate
 from .figures import abscissa, best_canvas, colour_label, draw_courses
 
 SIZE = (6.0, 5.2)  # inches, which is 600 pixels across: enough for a slide
@@ -22,7 +22,7 @@ SIZE = (6.0, 5.2)  # inches, which is 600 pixels across: enough for a slide
 
 def save_movie(
     fname: str | os.PathLike,
-    stc: Any,
+    stc: Estimate,
     forward: mne.Forward,
     posterior: Posterior | None = None,
     *,
@@ -63,18 +63,22 @@ def save_movie(
         raise FileExistsError(f"{fname} exists. Pass overwrite=True to replace it.")
     scene = Scene(stc, forward, posterior, subjects_dir)
     size = scene.quantity.scale * scene.size
-    canvas, peak = best_canvas(scene.anatomy, size.max(axis=1), view), size.max()
+    canvas = best_canvas(scene.anatomy, size.max(axis=1), view)
+    peak = size.max()
     figure = new_figure(*SIZE, managed=False)
     screen = FigureCanvasAgg(figure)
-    top, bottom = figure.subfigures(2, 1, height_ratios=[2, 1])
-    ax, cursor = top.subplots(), draw_courses(bottom.subplots(), scene, 0)
+    top, bottom = figure.subfigures(2, 1, height_ratios=[2, 1], squeeze=False).flat
+    ax = top.subplots()
+    cursor = draw_courses(bottom.subplots(), scene, 0)
     add_colorbar(top, [ax], peak, colour_label(scene))
     frames = []
-    for sample in np.unique(np.linspace(0, len(scene.times) - 1, n_frames).round().astype(int)):
+    _, places = abscissa(scene)
+    evenly = np.linspace(0, len(scene.times) - 1, n_frames)
+    for sample in np.unique(evenly.round().astype(int)):
         ax.clear()
         canvas.show(ax, scene, sample, peak)
         ax.set_title(f"{canvas.title}, {scene.when(sample)}".rstrip(", "))
-        cursor.set_xdata([abscissa(scene)[1][sample]] * 2)
+        cursor.set_xdata([places[sample]] * 2)
         screen.draw()
         figure.set_layout_engine("none")  # The first frame's layout holds, so nothing jitters.
         frames.append(Image.fromarray(np.array(screen.buffer_rgba())[..., :3]))

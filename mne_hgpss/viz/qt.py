@@ -36,11 +36,15 @@ def _probe(_settings: tuple) -> str | None:
 
 def explain(output: str) -> str:
     """Name the cause in what a Qt that failed has printed."""
-    if library := MISSING_LIBRARY.search(output):
-        package = ", which on Debian is libxcb-cursor0" * library[1].startswith("libxcb-cursor")
-        return f"it lacks the system library {library[1]}{package}"
+    missing = MISSING_LIBRARY.search(output)
+    if missing:
+        library = missing[1]
+        is_cursor = library.startswith("libxcb-cursor")
+        package = ", which on Debian is libxcb-cursor0" if is_cursor else ""
+        return f"it lacks the system library {library}{package}"
     if "ModuleNotFoundError" in output or "QtBindingsNotFoundError" in output:
         return 'it is not installed: pip install "mne-hgpss[plot]"'
     if "could not connect to display" in output:
         return "there is no display"
-    return f"it says: {(output.strip().splitlines() or ['nothing'])[-1]}"
+    lines = output.strip().splitlines() or ["nothing"]
+    return f"it says: {lines[-1]}"

@@ -1,5 +1,7 @@
 """Figures of how well the solver did: the fit at the sensors, and convergence."""
 
+from typing import NamedTuple
+
 import mne
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,14 +15,22 @@ from .canvas import OUTLINE, new_figure, shown
 from .figures import AXIS_HEIGHT, WIDTH
 from .misfit import Misfit
 
-# Each type's name, the unit that MNE plots it in, and how many of those make the SI unit.
+
+class Display(NamedTuple):
+    """How a type of channel is plotted, as in MNE."""
+
+    title: str
+    unit: str
+    scale: float  # So many of those make the SI unit.
+
+
 UNITS = {
-    "mag": ("Magnetometers", "fT", 1e15),
-    "grad": ("Gradiometers", "fT/cm", 1e13),
-    "eeg": ("EEG", "µV", 1e6),
-    "seeg": ("sEEG", "mV", 1e3),
-    "ecog": ("ECoG", "µV", 1e6),
-    "dbs": ("DBS", "µV", 1e6),
+    "mag": Display(title="Magnetometers", unit="fT", scale=1e15),
+    "grad": Display(title="Gradiometers", unit="fT/cm", scale=1e13),
+    "eeg": Display(title="EEG", unit="µV", scale=1e6),
+    "seeg": Display(title="sEEG", unit="mV", scale=1e3),
+    "ecog": Display(title="ECoG", unit="µV", scale=1e6),
+    "dbs": Display(title="DBS", unit="µV", scale=1e6),
 }
 NOISE_BAND = 1.96  # Standard deviations, which hold 95% of pure noise.
 INK = 16  # Lines' worth of black that a butterfly plot shares out, so that it stays legible.
@@ -137,7 +147,8 @@ def plot_convergence(posterior: Posterior, *, show: bool = True) -> Figure:
 
 def convergence_figure(posterior: Posterior, managed: bool) -> Figure:
     """Make the figure of :func:`plot_convergence`."""
-    figure, trace = new_figure(5.5, 3, managed), np.array(posterior.trace)
+    figure = new_figure(5.5, 3, managed)
+    trace = np.array(posterior.trace)
     ax = figure.subplots()
     ax.plot(np.arange(len(trace)) + 1, 100 * trace, "o-", color=OUTLINE, markersize=4)
     ax.set(xlabel="Iteration", ylabel="Change (%)", title=convergence(posterior))
@@ -150,4 +161,5 @@ def convergence_figure(posterior: Posterior, managed: bool) -> Figure:
 def convergence(posterior: Posterior) -> str:
     """Say how EP ended."""
     state = "converged" if posterior.converged else "did not converge"
-    return f"EP {state} in {posterior.n_iter} iteration{'s' * (posterior.n_iter != 1)}"
+    noun = "iteration" if posterior.n_iter == 1 else "iterations"
+    return f"EP {state} in {posterior.n_iter} {noun}"

@@ -1,7 +1,5 @@
 """Slices through a volume source space, over the subject's MRI if there is one."""
 
-from typing import Any
-
 import mne
 import nibabel
 import numpy as np
@@ -22,9 +20,11 @@ WHITE = 150  # FreeSurfer scales white matter to 110.
 def slice_canvases(anatomy: Anatomy, values: np.ndarray) -> list[Canvas]:
     """Cut three ways through the volume's strongest source, or its centre if all are silent."""
     rows = np.flatnonzero(anatomy.in_volume)
-    points, tree = anatomy.positions[rows], KDTree(anatomy.positions[rows])
+    points = anatomy.positions[rows]
+    tree = KDTree(points)
     peak = values[rows].argmax() if values[rows].any() else tree.query(points.mean(axis=0))[1]
-    low, high = anatomy.positions.min(axis=0) - MARGIN, anatomy.positions.max(axis=0) + MARGIN
+    low = anatomy.positions.min(axis=0) - MARGIN
+    high = anatomy.positions.max(axis=0) + MARGIN
     path = anatomy.file("mri/T1.mgz")
     mri = nibabel.load(path) if path else None
     canvases = []
@@ -38,18 +38,18 @@ def slice_canvases(anatomy: Anatomy, values: np.ndarray) -> list[Canvas]:
         grey = np.where(inside, SULCUS, 1.0) if mri is None else sample_mri(mri, grid)
         canvases.append(
             Canvas(
-                f"{name}, {'xyz'[normal]} = {round(MILLI * points[peak, normal])} mm",
-                sparse.csr_array(entries, (inside.size, len(values))),
-                grey,
-                np.ones(grey.shape),
-                tuple(MILLI * np.array([low[across], high[across], low[up], high[up]])),
-                "xyz"[across] + "xyz"[up],
+                title=f"{name}, {'xyz'[normal]} = {round(MILLI * points[peak, normal])} mm",
+                sampler=sparse.csr_array(entries, (inside.size, len(values))),
+                grey=grey,
+                light=np.ones(grey.shape),
+                extent=tuple(MILLI * np.array([low[across], high[across], low[up], high[up]])),
+                axis_names="xyz"[across] + "xyz"[up],
             )
         )
     return canvases
 
 
-def sample_mri(mri: Any, grid: np.ndarray) -> np.ndarray:
+def sample_mri(mri: nibabel.MGHImage, grid: np.ndarray) -> np.ndarray:
     """Give its grey, from 0 to 1, at (..., 3) in metres."""
     to_voxels = np.linalg.inv(mri.header.get_vox2ras_tkr())
     voxels = mne.transforms.apply_trans(to_voxels, MILLI * grid.reshape(-1, 3))

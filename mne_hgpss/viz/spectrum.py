@@ -7,11 +7,12 @@ from matplotlib.figure import Figure
 
 from ..files.power.welch import BandPower
 from ..results.atlases import region_in_words
-from .canvas import OUTLINE, new_figure, plain
+from .canvas import OUTLINE, hide_box, legend_labels, new_figure, plain
 from .figures import WIDTH
 from .quality import UNITS
 
-LOWEST, HIGHEST = 1.0, 45.0  # Hz: above the drift and below the mains, unless the band is beyond.
+LOWEST = 1.0  # Hz: above the drift, unless the band is lower.
+HIGHEST = 45.0  # Hz: below the mains, unless the band is higher.
 MAX_BARS = 12
 WARM = "#c4172c"
 
@@ -24,7 +25,8 @@ def spectrum_figure(
     figure = new_figure(WIDTH, 0.6 + 2.6 * len(present), managed=False)
     axes = figure.subplots(len(present), sharex=True, squeeze=False)[:, 0]
     for ax, kind in zip(axes, present, strict=True):
-        (title, unit, scale), lines = UNITS[kind], []
+        title, unit, scale = UNITS[kind]
+        lines = []
         for each in powers.values():
             shown = each.frequencies >= min(LOWEST, band[0] / 2)
             shown &= each.frequencies <= max(HIGHEST, 1.5 * band[1])
@@ -33,10 +35,9 @@ def spectrum_figure(
         ax.axvspan(*band, color="0.9", zorder=0)
         squared = f"({unit})²" if "/" in unit else f"{unit}²"
         ax.set(title=title, ylabel=f"Power ({squared}/Hz)", xmargin=0)
-        ax.spines[["top", "right"]].set_visible(False)
+        hide_box(ax)
     axes[-1].set_xlabel("Frequency (Hz)")
-    # A legend leaves out labels that begin with an underscore.
-    axes[0].legend(lines, [f" {plain(name)}" for name in powers], frameon=False)
+    axes[0].legend(lines, legend_labels(powers), frameon=False)
     return figure
 
 
@@ -51,5 +52,5 @@ def powers_figure(powers: Mapping[str, float], label: str) -> Figure:
     ax.set_yticks(range(len(names)), [plain(region_in_words(name)) for name in names])
     ax.axvline(0, color="k", linewidth=0.8)
     ax.set(xlabel=label, ymargin=0.02)
-    ax.spines[["top", "right"]].set_visible(False)
+    hide_box(ax)
     return figure

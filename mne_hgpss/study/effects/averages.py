@@ -78,12 +78,14 @@ class Averages:
             with naming(label):
                 people.append(_averaged(recording, order, forward))
         firsts = [own.items[order[0]] for own, order in zip(recordings, orders, strict=True)]
-        for sentence in () if compared else suspects(dict(zip(labels, firsts, strict=True)), {}):
-            warn(sentence)
+        if not compared:
+            for sentence in suspects(dict(zip(labels, firsts, strict=True)), {}):
+                warn(sentence)
+        names, origin = _names(given, guessed, len(items))
         return cls(
             people=people,
-            names=given or guessed or [str(number) for number in range(len(items))],
-            naming="given" if given else "comments" if guessed else "numbers",
+            names=names,
+            naming=origin,
             conditions=_distinct(conditions, unnamed),
             times=firsts[0].times.copy(),
         )
@@ -92,6 +94,15 @@ class Averages:
     def sfreq(self) -> float:
         """Samples a second."""
         return self.people[0].info["sfreq"]
+
+
+def _names(given: list[str], guessed: list[str] | None, count: int) -> tuple[list[str], str]:
+    """Give the people's names, and where they come from."""
+    if given:
+        return given, "given"
+    if guessed:
+        return guessed, "comments"
+    return [str(number) for number in range(count)], "numbers"
 
 
 def samples_of(

@@ -16,6 +16,7 @@ from .averages import Averaged
 from .heads import Head, spread_evenly
 
 SPACING = 0.02  # m between the places that all heads share. Sensors resolve nothing finer.
+NEIGHBOURS = 24  # Sources that share a place's current.
 MISFIT = 1e-3  # Power of what those places cannot explain, over that of what they can.
 
 
@@ -65,14 +66,24 @@ def common_cap(people: list[Averaged], heads: list[Head]) -> CommonCap:
     head = _typical(people, heads)
     if len(set(heads)) == 1:
         same = [np.eye(len(head.channels))] * len(people)
-        return CommonCap(head.info, head.forward, head.channels, head.types, same, [], [])
+        return CommonCap(
+            info=head.info,
+            forward=head.forward,
+            channels=head.channels,
+            types=head.types,
+            maps=same,
+            fields=[],
+            units=[],
+        )
     places = _places()
     # Each place's dipoles are scaled alike in all heads, so that deep ones have their share.
     target = head.fields(_cells(head, places))
     scales = np.linalg.norm(target.regions, axis=(1, 2), keepdims=True).clip(1e-30) ** -0.5
     scales *= target.regions.any(axis=(1, 2), keepdims=True)
     wanted = target.units[:, None] * (scales * target.regions).reshape(-1, len(target.units)).T
-    fields, units, maps = {}, {}, {}
+    fields = {}
+    units = {}
+    maps = {}
     for own in dict.fromkeys(heads):
         found = own.fields(_cells(own, places))
         units[own] = found.units
@@ -128,7 +139,7 @@ def _places() -> np.ndarray:
 
 def _cells(head: Head, places: np.ndarray) -> sparse.csr_array:
     """Spread each place's current over a head's sources around it."""
-    distances, rows = KDTree(head.standard).query(places, k=np.arange(1, 25))
+    distances, rows = KDTree(head.standard).query(places, k=np.arange(NEIGHBOURS) + 1)
     weights = np.exp(-2 * (distances**2 - distances[:, :1] ** 2) / SPACING**2)
     weights /= weights.sum(axis=1, keepdims=True)
     starts = rows.shape[1] * np.arange(len(places) + 1)

@@ -14,10 +14,11 @@ import pandas
 
 from ...template.names import listing
 from .participants import NUMBER
-from .permutation import LEVEL, Model
+from .permutation import LEVEL, MIN_PEOPLE, Model
 
 INTERCEPT = "Intercept"
 AS_FACTOR = re.compile(r"C\(\s*(?:`([^`]+)`|(\w[\w.]*))\s*\)")
+EXAMPLE = "Write the columns' names with +, : and *, as in 'group * age'."
 MAX_LEVERAGE = 1 - 1e-6  # At 1, a coefficient rests on one person.
 
 
@@ -28,7 +29,7 @@ class Variable(NamedTuple):
     values: np.ndarray  # (people,): numbers, or the names of levels
     columns: np.ndarray  # (people, degrees of freedom)
     comparisons: dict[str, np.ndarray]  # Weights on those columns' coefficients, by their meaning.
-    levels: list[str]  # None for a covariate.
+    levels: list[str]  # Empty for a covariate.
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class Design:
 
     def _check_size(self) -> None:
         if 1 / self.model.n_distinct >= LEVEL:
-            needed = "at least 6 people" if self.model.flips else "more people"
+            needed = f"at least {MIN_PEOPLE} people" if self.model.flips else "more people"
             raise TooFewPeople(
                 f"There are too few people: with {len(self.model.tested)}, no p of "
                 f"'{self.term}' can be under {LEVEL}, as the lowest is "
@@ -112,13 +113,12 @@ def _terms(formula: str) -> list[tuple[str, ...]]:
 
     if not isinstance(formula, str):
         raise TypeError(f"formula must be text such as 'group + age', got {formula!r:.60}.")
-    example = "Write the columns' names with +, : and *, as in 'group * age'."
     try:
         parsed = Formula(formula.strip().removeprefix("~"))
     except Exception as error:  # The parser has many kinds, Python's SyntaxError among them.
-        raise ValueError(f"The formula {formula!r} cannot be read. {example}") from error
+        raise ValueError(f"The formula {formula!r} cannot be read. {EXAMPLE}") from error
     if not isinstance(parsed, SimpleFormula):
-        raise ValueError(f"The formula {formula!r} must have no ~ or |. {example}")
+        raise ValueError(f"The formula {formula!r} must have no ~ or |. {EXAMPLE}")
     terms = []
     for term in parsed:
         parts = [factor for factor in term.factors if factor.expr != "1"]
@@ -126,20 +126,25 @@ def _terms(formula: str) -> list[tuple[str, ...]]:
             if factor.eval_method.value != "lookup" and not AS_FACTOR.fullmatch(factor.expr):
                 raise ValueError(
                     f"A formula is never run as code, so it cannot have {factor.expr!r}. Add "
-                    f"that to the participants table as a column. {example}"
+                    f"that to the participants table as a column. {EXAMPLE}"
                 )
         terms.append(tuple(factor.expr for factor in parts))
+    if not terms:
+        raise ValueError(f"The formula {formula!r} has no term. For the mean, write '1'.")
+    _check_hierarchy(formula, terms)
+    return terms
+
+
+def _check_hierarchy(formula: str, terms: list[tuple[str, ...]]) -> None:
+    """Refuse an interaction without its parts, and any term without the intercept."""
     known = set(map(frozenset, terms))
-    for factors in terms:
-        for fewer in combinations(factors, len(factors) - 1) if factors else ():
+    for factors in filter(None, terms):
+        for fewer in combinations(factors, len(factors) - 1):
             if frozenset(fewer) not in known:
                 raise ValueError(
                     f"The formula {formula!r} lacks '{':'.join(fewer) or 'the intercept'}', "
-                    f"without which '{':'.join(factors)}' has no clear meaning. {example}"
+                    f"without which '{':'.join(factors)}' has no clear meaning. {EXAMPLE}"
                 )
-    if not terms:
-        raise ValueError(f"The formula {formula!r} has no term. For the mean, write '1'.")
-    return terms
 
 
 def _column_in(factor: str) -> str:
@@ -235,7 +240,7 @@ def _check_rank(formula: str, columns: dict[tuple[str, ...], np.ndarray], names:
     if width + 2 > len(names):
         raise TooFewPeople(
             f"There are too few people: the design {formula!r} has {width} columns, and needs "
-            f"at least {max(width + 2, 6)} people, not {len(names)}."
+            f"at least {max(width + 2, MIN_PEOPLE)} people, not {len(names)}."
         )
     for factors, block in columns.items():
         matrix = np.c_[matrix, block / (np.linalg.norm(block, axis=0) + 1e-300)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -12,6 +12,7 @@ from ...results.atlases import Atlas
 from ...results.posterior import Posterior
 from ...results.table import SourceTable, find_sources
 from ...sensors.channels import some
+from ...viz.estimates import Estimate
 from . import permutation
 from .averages import Averages, Evokeds, Forwards, after_the_event, samples_of
 from .common_cap import CommonCap, common_cap
@@ -79,7 +80,7 @@ class Effect:
     p: float
     clusters: list[TimeCluster]
     shape_p: float | None
-    stc: Any
+    stc: Estimate
     posterior: Posterior
     sources: SourceTable
     forward: mne.Forward
@@ -98,6 +99,11 @@ class Effect:
 
     def __repr__(self) -> str:
         return headline(self, self._leading)
+
+
+def sources_when_clearest(effect: Effect) -> SourceTable:
+    """Give the sources in the planned window, or else in the first significant cluster."""
+    return effect._leading
 
 
 @mne.verbose
@@ -168,7 +174,8 @@ def fit_effect(
 def contrast_weights(contrast: Weights, conditions: list[str]) -> np.ndarray:
     """Give a weight for each condition."""
     if isinstance(contrast, Mapping):
-        if unknown := [name for name in contrast if name not in conditions]:
+        unknown = [name for name in contrast if name not in conditions]
+        if unknown:
             raise ValueError(
                 f"The contrast names {some(unknown)}, but the conditions are {some(conditions, 8)}."
             )
@@ -219,7 +226,12 @@ class EffectFit:
         p, stretches = permutation.over_time(self._design.model, data, planned=window is not None)
         tested = times[inside]
         clusters = [
-            TimeCluster(each.p, *tested[[each.samples[0], each.samples[-1], each.peak]].tolist())
+            TimeCluster(
+                p=each.p,
+                tmin=float(tested[each.samples[0]]),
+                tmax=float(tested[each.samples[-1]]),
+                peak_time=float(tested[each.peak]),
+            )
             for each in stretches
         ]
         return p, clusters, inside
@@ -273,11 +285,11 @@ class EffectFit:
 
     def _strongest_comparison(self, inside: np.ndarray) -> str:
         data = self._data[..., inside] / self._units
-        ratios = {
-            name: np.sum(np.tensordot(weights, data, 1) ** 2)
-            / (np.sum(self._design.deviations(weights, data) ** 2) + 1e-300)
-            for name, weights in self._design.comparisons().items()
-        }
+        ratios = {}
+        for name, weights in self._design.comparisons().items():
+            signal = np.sum(np.tensordot(weights, data, 1) ** 2)
+            noise = np.sum(self._design.deviations(weights, data) ** 2)
+            ratios[name] = signal / (noise + 1e-300)
         return max(ratios, key=ratios.__getitem__)
 
     def _fitted(self, comparison: str) -> Placed:

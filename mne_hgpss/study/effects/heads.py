@@ -16,6 +16,8 @@ from ...template.head import template_anatomy_forward
 from ...template.subject import SUBJECT
 from .averages import Averaged
 
+EXTENT = 0.01, 0.99  # The quantiles that bound a brain, whatever its stray sources.
+
 
 class Brain:
     """A person's sources."""
@@ -40,8 +42,8 @@ class Brain:
             "were scaled to the template's extent. subjects_dir gives the transform."
         )
         template = Anatomy(template_anatomy_forward()).positions
-        low, high = np.quantile(positions, (0.01, 0.99), axis=0)
-        wanted_low, wanted_high = np.quantile(template, (0.01, 0.99), axis=0)
+        low, high = np.quantile(positions, EXTENT, axis=0)
+        wanted_low, wanted_high = np.quantile(template, EXTENT, axis=0)
         return wanted_low + (positions - low) * (wanted_high - wanted_low) / (high - low)
 
 
@@ -110,7 +112,7 @@ def heads_of(people: list[Averaged], subjects_dir: Folder) -> list[Head]:
         forward = person.forward
         if id(forward) not in sums:
             sums[id(forward)] = hashlib.sha256(forward["sol"]["data"].tobytes()).digest()
-        projector = (person.projector.round(5) + 0).tobytes()
+        projector = (person.projector.round(5) + 0).tobytes()  # Adding 0 makes -0.0 the same.
         keys.append((sums[id(forward)], tuple(person.channels), projector))
         heads.setdefault(keys[-1], Head(person, subjects_dir))
     return [heads[key] for key in keys]

@@ -1,5 +1,6 @@
 """The table of participants, as people really save it, matched to the people of a study."""
 
+import codecs
 import csv
 import io
 import os
@@ -32,7 +33,8 @@ def read_table(path: Path) -> pandas.DataFrame:
     if stored.startswith(b"PK"):
         raise ValueError(f"{path} is a spreadsheet. Save it as .csv or .tsv, and give that.")
     try:
-        text = stored.decode("utf-16" if stored[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        is_wide = stored.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = stored.decode("utf-16" if is_wide else "utf-8-sig")
     except UnicodeDecodeError:
         text = stored.decode("cp1252", errors="replace")  # as Excel saves on Windows
     lines = [line for line in text.splitlines() if line.strip(" \t,;")]
@@ -66,12 +68,12 @@ def matched(table: Table, names: Sequence[str], naming: str) -> pandas.DataFrame
             f"{type(table).__name__}."
         )
     table = table.rename(columns=lambda name: str(name).strip())
-    if doubles := [name for name, count in Counter(table.columns).items() if count > 1]:
+    doubles = [name for name, count in Counter(table.columns).items() if count > 1]
+    if doubles:
         raise ValueError(f"The participants table has two columns '{doubles[0]}'. Rename one.")
     column = _column_of_names(table, names)
     listed = list(table.index if column is None else table[column])
-    has_names = column is not None or not isinstance(table.index, pandas.RangeIndex)
-    has_names &= column is not None or not pandas.api.types.is_integer_dtype(table.index)
+    has_names = column is not None or not pandas.api.types.is_integer_dtype(table.index)
     known = set(map(_key, listed)) & set(map(_key, names))
     if has_names and (naming == "given" or (naming == "comments" and known)):
         table = table.iloc[_rows_of(names, listed)]
@@ -121,8 +123,10 @@ def _rows_of(names: Sequence[str], listed: Iterable[object]) -> list[int]:
                 f"{other} and {name} both match the row '{texts[found[0]]}' of the participants "
                 "table. Give each a row under their exact name."
             )
-        rows += found
-        missing += [] if found else [name]
+        if found:
+            rows += found
+        else:
+            missing.append(name)
     if missing:
         raise ValueError(
             f"The participants table has no row for {listing(missing)}; it lists "

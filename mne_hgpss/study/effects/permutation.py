@@ -13,6 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 LEVEL = 0.05
+MIN_PEOPLE = 6  # Five have 16 distinct flips of sign, so that no p is below 0.06.
 N_PERMUTATIONS = 4096  # All that there are for sign flips of up to 13 people.
 BLOCK = 2**20  # Values that are held at once.
 TIE = 1e-9  # Rounding must not split statistics that are equal.
@@ -119,12 +120,11 @@ def statistics(model: Model, residuals: np.ndarray) -> np.ndarray:
     likeness = _hollow(maps @ maps.swapaxes(1, 2), _residual_maker(model.nuisance))
     pairs = np.triu_indices(len(residuals), 1)
     likeness = likeness[:, pairs[0], pairs[1]].T
-    return np.vstack(
-        [
-            weights @ likeness / np.sqrt(weights**2 @ likeness**2 + 1e-300) / kept[:, None]
-            for weights, kept in model.rearranged(model.pair_weights())
-        ]
-    )
+    blocks = []
+    for weights, kept in model.rearranged(model.pair_weights()):
+        spread = np.sqrt(weights**2 @ likeness**2 + 1e-300)
+        blocks.append(weights @ likeness / spread / kept[:, None])
+    return np.vstack(blocks)
 
 
 def p_values(values: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from ...results.posterior import Posterior
 from ...sensors.channels import positions_of
 from ...sensors.trials import Deviations
 from ...solver.choices import Choices
+from ...viz.estimates import Estimate
 from .averages import Averages
 from .common_cap import CommonCap, common_cap
 from .heads import Head
@@ -20,7 +21,7 @@ class Placed(NamedTuple):
     """A map over time, and its fit."""
 
     evoked: mne.Evoked
-    stc: Any
+    stc: Estimate
     posterior: Posterior
     forward: mne.Forward
 

@@ -18,6 +18,7 @@ from ..anatomy import can_morph, with_fsaverage
 from .averages import Averages
 from .heads import Brain, Head, folder_for
 from .placing import Placed, place_mean
+from .wording import LIKELY
 
 Places: TypeAlias = Mapping[str, Sequence[float] | np.ndarray]
 
@@ -110,7 +111,7 @@ def own_sources(mean: Placed | None) -> Places:
     """Give the places of the sources of everybody's ``mean`` response."""
     if mean is None:
         raise NoSources("A study's sources need several people. Give regions: an atlas, or places.")
-    table = find_sources(mean.stc, mean.forward, mean.posterior, min_probability=0.5)
+    table = find_sources(mean.stc, mean.forward, mean.posterior, min_probability=LIKELY)
     if not table:
         raise NoSources(
             "The mean response of all people has no probable source. Give regions: an atlas such "
@@ -118,7 +119,8 @@ def own_sources(mean: Placed | None) -> Places:
         )
     head = Brain(mean.forward, subjects_dir=None)
     places: dict[str, np.ndarray] = {}
-    for source in [each for each in table if each.confidence >= SURE] or table:
+    sure = [each for each in table if each.confidence >= SURE]
+    for source in sure or table:
         row = np.linalg.norm(head.anatomy.coordinates[1] - source.position, axis=1).argmin()
         position = head.standard[row]
         if any(np.linalg.norm(position - other) < APART for other in places.values()):

@@ -13,10 +13,9 @@ def shape_p(design: Design, weights: np.ndarray, maps: np.ndarray) -> float | No
     It is None unless two conditions or two groups are compared, and both have a map at all.
     """
     if design.model.flips and weights.min() < 0 < weights.max():
-        sides = [
-            np.tensordot(maps, own, (1, 0)) for own in (weights.clip(0), -weights.clip(None, 0))
-        ]
-        return _of_conditions(design.model, sides)
+        added = np.tensordot(maps, weights.clip(0), (1, 0))
+        subtracted = np.tensordot(maps, -weights.clip(None, 0), (1, 0))
+        return _of_conditions(design.model, [added, subtracted])
     if len(design.variables) == 1 and len(design.variables[0].levels) == 2:
         (factor,) = design.variables
         combined = np.tensordot(maps, weights, (1, 0))
@@ -49,7 +48,8 @@ def _at_unit_strength(maps: np.ndarray) -> np.ndarray | None:
     """Scale (people, channels) so that what they share has length 1, if they share anything."""
     n = len(maps)
     mean_alone = Model(tested=np.ones((n, 1)), nuisance=np.zeros((n, 0)), flips=True)
-    if permutation.of_maps(mean_alone, maps) > max(LEVEL, 1.5 / mean_alone.n_distinct):
+    level = max(LEVEL, 1.5 / mean_alone.n_distinct)  # A small group passes with its lowest p.
+    if permutation.of_maps(mean_alone, maps) > level:
         return None
     shared = (np.sum(maps.sum(axis=0) ** 2) - np.sum(maps**2)) / (n * (n - 1))
     return maps / np.sqrt(shared) if shared > 0 else None

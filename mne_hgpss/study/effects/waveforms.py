@@ -20,8 +20,9 @@ from .regions import Places, Regions, find_regions
 
 CONFUSED = 0.7  # Leakage between two regions, both ways, from which they cannot be told apart.
 RESPONSE = 0.1  # The response's say in a direction, beside that of a clear difference.
-QUIET, CLEAR = 0.2, 2.0  # A difference is clear from so many times that quantile of its power.
-COLUMNS = ("person", "condition", "region", "window", "amplitude", "latency")
+QUIET = 0.2  # The quantile over time of a difference's power that stands for its noise.
+CLEAR = 2.0  # A difference is clear from so many times that.
+KEYS = ("person", "condition", "region", "window")  # Of a row of the long table.
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,25 +95,21 @@ class Waveforms:
             raise TypeError(
                 f"windows must be a dict such as {{'N170': (0.11, 0.15)}}, got {windows!r:.60}."
             )
-        amplitudes, latencies = [], []
+        amplitudes = []
+        latencies = []
         for name, window in windows.items():
             inside = samples_of(self.times, window, f"The window {name!r}")
-            courses = self._along(inside)[..., inside]
+            courses = along_window(self, inside)[..., inside]
             polarity = np.where(courses.mean(axis=(0, 1, 3)) < 0, -1, 1)[:, None]
             amplitudes.append(courses.mean(axis=-1))
             latencies.append(self.times[inside][(polarity * courses).argmax(axis=-1)])
         cells = product(self.people, self.conditions, self.regions, map(str, windows))
-        table = pandas.DataFrame(list(cells), columns=COLUMNS[:4])
+        table = pandas.DataFrame(list(cells), columns=KEYS)
         table["amplitude"] = np.stack(amplitudes, axis=-1).ravel()
         table["latency"] = np.stack(latencies, axis=-1).ravel()
         if participants is None:
             return table
         return with_participants(table, matched(participants, self.people, self._naming))
-
-    def _along(self, inside: np.ndarray) -> np.ndarray:
-        """Give the waveforms along the directions of the mean over these samples."""
-        directions = directions_of(self.vectors, inside, self._outwards, of_mean=True)
-        return np.einsum("pcrot,ro->pcrt", self.vectors, directions)
 
     def to_evokeds(self) -> dict[str, list[mne.Evoked]]:
         """Give ``data`` as averages with a channel for each region, for MNE's plots and tests.
@@ -125,28 +122,34 @@ class Waveforms:
             and in A·m.
         """
         info = mne.create_info(self.regions, self._sfreq, "misc")
-        return {
-            condition: [
-                mne.EvokedArray(
-                    data.copy(), info, self.times[0], condition, nave, verbose="error"
-                ).shift_time(self.times[0], relative=False)
-                for data, nave in zip(self.data[:, k], self._naves[:, k], strict=True)
-            ]
-            for k, condition in enumerate(self.conditions)
-        }
+        tmin = self.times[0]
+        evokeds: dict[str, list[mne.Evoked]] = {name: [] for name in self.conditions}
+        for person, naves in zip(self.data, self._naves, strict=True):
+            for name, data, nave in zip(self.conditions, person, naves, strict=True):
+                evoked = mne.EvokedArray(data.copy(), info, tmin, name, nave, verbose="error")
+                evoked.shift_time(tmin, relative=False)  # The constructor rounds it to a sample.
+                evokeds[name].append(evoked)
+        return evokeds
 
-    def _confusions(self) -> str | None:
-        """Say which regions cannot be told apart, if any."""
-        leakage = self.leakage.to_numpy()
-        mutual = np.triu(np.sqrt(leakage * leakage.T), 1)
-        pairs = sorted(np.argwhere(mutual > CONFUSED).tolist(), key=lambda p: -mutual[p[0], p[1]])
-        if not pairs:
-            return None
-        named = [f"{self.regions[a]} and {self.regions[b]} ({mutual[a, b]:.0%})" for a, b in pairs]
-        return (
-            f"These sensors cannot tell some regions apart, which leak into each other: "
-            f"{listing(named, 3)}. Read each such pair as one region; leakage has them all."
-        )
+
+def along_window(waves: Waveforms, inside: np.ndarray) -> np.ndarray:
+    """Give the waveforms along the directions of the mean over these samples."""
+    directions = directions_of(waves.vectors, inside, waves._outwards, of_mean=True)
+    return np.einsum("pcrot,ro->pcrt", waves.vectors, directions)
+
+
+def confusions(waves: Waveforms) -> str | None:
+    """Say which regions cannot be told apart, if any."""
+    leakage = waves.leakage.to_numpy()
+    mutual = np.triu(np.sqrt(leakage * leakage.T), 1)
+    pairs = sorted(np.argwhere(mutual > CONFUSED).tolist(), key=lambda p: -mutual[p[0], p[1]])
+    if not pairs:
+        return None
+    named = [f"{waves.regions[a]} and {waves.regions[b]} ({mutual[a, b]:.0%})" for a, b in pairs]
+    return (
+        "These sensors cannot tell some regions apart, which leak into each other: "
+        f"{listing(named, 3)}. Read each such pair as one region; leakage has them all."
+    )
 
 
 def with_participants(table: pandas.DataFrame, people: pandas.DataFrame) -> pandas.DataFrame:
@@ -216,14 +219,17 @@ def source_waveforms(
     averages = Averages.of(evokeds, forwards)
     heads = heads_of(averages.people, subjects_dir)
     waves = filtered(averages, heads, find_regions(regions, averages, heads, subjects_dir))
-    if confusions := waves._confusions():
-        warn(confusions)
+    confused = confusions(waves)
+    if confused:
+        warn(confused)
     return waves
 
 
 def filtered(averages: Averages, heads: list[Head], regions: Regions) -> Waveforms:
     """Pass everybody's averages through their head's filter."""
-    montages, centres, outwards = {}, {}, {}
+    montages = {}
+    centres = {}
+    outwards = {}
     for head in dict.fromkeys(heads):
         rows = regions.rows[head]
         spread = spread_evenly(rows, head.forward["nsource"])

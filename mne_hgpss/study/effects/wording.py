@@ -7,7 +7,8 @@ import numpy as np
 
 from ...results.atlases import region_in_sentence
 from ...results.table import Source
-from ...results.units import MILLI, milliseconds
+from ...results.units import MILLI
+from ...viz.pages.answer import span
 from .permutation import LEVEL
 
 if TYPE_CHECKING:
@@ -26,11 +27,6 @@ def contrast_in_words(weights: np.ndarray, conditions: Sequence[str]) -> str:
         if weights[k]:
             parts.append(f"{'minus' if weights[k] < 0 else 'plus'} {size}'{conditions[k]}'")
     return " ".join(parts).removeprefix("plus ")
-
-
-def span(first: float, last: float) -> str:
-    """Give "110 to 150 ms"."""
-    return f"{milliseconds(first).split()[0]} to {milliseconds(last)}"
 
 
 def p_in_words(p: float) -> str:
@@ -64,7 +60,8 @@ def place_in_words(sources: Iterable[Source], subject: str = "It") -> str:
         f"{MILLI * each.radius:.0f} mm)"
         for each in leading
     )
-    return f"{subject} is strongest {'on both sides, ' * (len(leading) > 1)}in or near {places}."
+    sides = "on both sides, " if len(leading) > 1 else ""
+    return f"{subject} is strongest {sides}in or near {places}."
 
 
 def _region(source: Source) -> str:

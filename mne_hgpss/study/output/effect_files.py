@@ -10,7 +10,9 @@ from ...results.units import CURRENT, MILLI, NANO
 from ..analysis import Analysis
 from .writing import save_estimate
 
-EFFECTS, MEASURES, LEAKAGE = "effects.csv", "measures.csv", "leakage.csv"
+EFFECTS = "effects.csv"
+MEASURES = "measures.csv"
+LEAKAGE = "leakage.csv"
 FOLDER = "effects"  # Each test's estimate, posterior and sources, under its number.
 TESTS = (
     "effect",
@@ -48,7 +50,8 @@ def write_analysis(folder: Path, analysis: Analysis) -> None:
     (folder / FOLDER).mkdir()
     rows = []
     for number, (test, holm) in enumerate(zip(analysis.tests, analysis.corrected, strict=True), 1):
-        effect, stem = test.effect, f"effect-{number}"
+        effect = test.effect
+        stem = f"effect-{number}"
         what = effect.contrast, effect.term, effect.comparison, test.window or "epoch"
         when = (MILLI * time for time in effect.window)
         rows.append([number, *what, *when, effect.n_people, effect.p, holm, effect.shape_p])

@@ -2,22 +2,26 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import mne
 from matplotlib import rc_context
 from matplotlib.figure import Figure
+from mne.minimum_norm import InverseOperator
 
 from ...results.courses import region_powers, write_courses, write_powers
 from ...results.table import tabulate, write_tables
-from ..single.changes import Changes
-from ..single.findings import UNNAMED, Findings
+from ...viz.pages.findings import UNNAMED, Findings
+from ..single.changes import NET, Changes
 from .writing import save_estimate
 
 ESTIMATES = ("estimate", "versus", "difference")  # Only the first without --versus.
-TABLE, COURSES, REPORT = "sources.csv", "regions.csv", "report.html"
-OPERATOR, FORWARD = "estimate-inv.fif", "estimate-fwd.fif"
-POSTERIOR, FIGURES = "-hgpss.h5", ("-figure.pdf", "-figure.png")  # Each follows a stem.
+TABLE = "sources.csv"
+COURSES = "regions.csv"
+REPORT = "report.html"
+OPERATOR = "estimate-inv.fif"
+FORWARD = "estimate-fwd.fif"
+POSTERIOR = "-hgpss.h5"  # It follows a stem, as the next do.
+FIGURES = ("-figure.pdf", "-figure.png")
 PRINT_DPI = 300
 
 
@@ -31,7 +35,7 @@ def write_figures(stems: Iterable[str], figures: Iterable[Figure], folder: Path)
                 figure.set_layout_engine("none")  # It is laid out, which takes long.
 
 
-def write_model(inverse: Any, forward: mne.Forward, folder: Path) -> None:
+def write_model(inverse: InverseOperator, forward: mne.Forward, folder: Path) -> None:
     """Write the learned inverse operator, and the forward solution that everything rests on."""
     mne.minimum_norm.write_inverse_operator(folder / OPERATOR, inverse)
     mne.write_forward_solution(folder / FORWARD, forward)
@@ -57,7 +61,7 @@ def write_changes(
     if len(scenes) > 1:
         for stem, scene in changes.scenes.items():
             save_estimate(abs(scene.stc), folder / stem)
-        scenes[f"{name}: net"] = changes.net
+        scenes[f"{name}: {NET}"] = changes.net
     write_powers(
         folder / COURSES,
         {key: region_powers(scene) for key, scene in scenes.items()},
@@ -78,6 +82,7 @@ def write_findings(findings: Findings, name: str, folder: Path) -> None:
     for stem, (posterior, _) in zip(stems, findings.fits.values(), strict=False):
         posterior.save(folder / (stem + POSTERIOR))
     names = [name if key == UNNAMED else f"{name}: {key}" for key in findings.scenes]
-    tables, courses = map(tabulate, findings.scenes.values()), findings.courses.values()
+    tables = map(tabulate, findings.scenes.values())
+    courses = findings.courses.values()
     write_tables(folder / TABLE, dict(zip(names, tables, strict=True)))
     write_courses(folder / COURSES, findings.scene.times, dict(zip(names, courses, strict=True)))

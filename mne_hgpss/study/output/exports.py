@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import mne
 
 from ...results.anatomy import Folder
 from ...results.export import export_estimate, gifti_name
+from ...viz.estimates import Estimate
 
 ENDINGS = {"nifti": ".nii.gz", "gifti": ".gii"}
 
@@ -21,7 +21,7 @@ def export_names(stems: Sequence[str], kind: str | None) -> list[str]:
 
 def export_all(
     folder: Path,
-    stcs: Mapping[str, Any],
+    stcs: Mapping[str, Estimate],
     forward: mne.Forward,
     *,
     kind: str | None,
@@ -29,9 +29,11 @@ def export_all(
     times: Sequence[float] | None = None,
 ) -> None:
     """Write each estimate under its stem, if a ``kind`` of file was asked for."""
-    for stem, stc in stcs.items() if kind else ():
+    if not kind:
+        return
+    for stem, stc in stcs.items():
         export_estimate(
-            folder / (stem + ENDINGS[str(kind)]),
+            folder / (stem + ENDINGS[kind]),
             stc,
             forward,
             times=times,

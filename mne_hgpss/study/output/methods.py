@@ -1,7 +1,6 @@
 """The methods paragraph of a study, with its references."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -12,29 +11,32 @@ from ...files.settings import Options
 from ...results.anatomy import Anatomy
 from ...results.units import MILLI, milliseconds
 from ...solver.sharing import NEAR
+from ...viz.pages.answer import span
+from ...viz.pages.parts import Methods
 from .. import citing
 from ..analysis import Analysis
 from ..effects.permutation import LEVEL
 from ..effects.regions import RADIUS
-from ..effects.wording import span
 from ..people.gathering import Cohort
 from ..people.pooling import Pooled
 
 
 def methods(
     cohort: Cohort,
-    given: dict[str, Any],
     settings: Options,
     analysis: Analysis,
+    *,
+    task: str | None,
+    from_pipeline: bool,
     prior: Prior,
     anatomy: Anatomy,
-) -> str:
+) -> Methods:
     """Describe what was done, for the user to check and to adapt."""
     people = list(cohort.people.values())
     n_left_out = len(cohort.left_out)
     return citing.cited(
         [
-            *_preparation(people, n_left_out, given.get("task"), "derivatives" in given, settings),
+            *_preparation(people, n_left_out, task, from_pipeline, settings),
             *_fit(people, len(analysis.waves.conditions), prior),
             citing.atlas(anatomy),
             *_tests(analysis),
@@ -56,7 +58,8 @@ def _kinds(people: Sequence[Pooled]) -> list[str]:
 def _preparation(
     people: Sequence[Pooled], n_left_out: int, task: str | None, cleaned: bool, settings: Options
 ) -> list[str]:
-    first, kinds = people[0].evokeds[0], _kinds(people)
+    first = people[0].evokeds[0]
+    kinds = _kinds(people)
     sensors = citing.sensors(kinds)
     lost = f"; {n_left_out} more could not be used" if n_left_out else ""
     doing = f" in the task '{task}'" if task else ""
@@ -85,24 +88,26 @@ def _preparation(
 def _measured(people: Sequence[Pooled]) -> list[str]:
     """Say whose noise was measured on their trials."""
     count = sum(each.deviations is not None for each in people)
-    if count in (0, len(people)):
-        return [citing.MEASURED] * bool(count)
+    if not count:
+        return []
+    if count == len(people):
+        return [citing.MEASURED]
     return [citing.MEASURED, f"That was done for the {count} people whose trials were at hand."]
 
 
 def _cleaning(kinds: list[str], cleaned: bool, settings: Options) -> list[str]:
-    edges = zip(
-        ("high", "low"), settings.band or ((0, 0) if cleaned else DEFAULT_BAND), strict=True
-    )
+    default = (0, 0) if cleaned else DEFAULT_BAND
+    edges = zip(("high", "low"), settings.band or default, strict=True)
     band = " and ".join(f"{kind}-passed at {edge:g} Hz" for kind, edge in edges if edge)
     rejection = citing.rejection(kinds, settings)
     if cleaned:
         further = f", and were then {band}" if band else ""
         said = [f"The data had been cleaned with MNE-BIDS-Pipeline{further}."]
-        said += [f"The mean of {citing.baseline(settings)} was subtracted."] * bool(
-            settings.baseline
-        )
-        return said + [rejection] * bool(settings.reject)
+        if settings.baseline:
+            said.append(f"The mean of {citing.baseline(settings)} was subtracted.")
+        if settings.reject:
+            said.append(rejection)
+        return said
     return [
         f"Continuous data were {band or 'not filtered'}, and each trial's mean of "
         f"{citing.baseline(settings)} was subtracted.",
@@ -112,7 +117,8 @@ def _cleaning(kinds: list[str], cleaned: bool, settings: Options) -> list[str]:
 
 def _fit(people: Sequence[Pooled], n_conditions: int, prior: Prior) -> list[str]:
     on_template = [each for each in people if each.template]
-    own, said = len(people) - len(on_template), []
+    own = len(people) - len(on_template)
+    said = []
     if own:
         said.append(
             f"For {own} of them the forward solution was the pipeline's, and sources were mapped "
@@ -120,16 +126,20 @@ def _fit(people: Sequence[Pooled], n_conditions: int, prior: Prior) -> list[str]
         )
     if on_template:
         head = citing.template(on_template[0].forward, _kinds(people))
-        said.append(f"The head {'of the others ' * bool(own)}was {head}")
-    return [
-        *said,
-        *citing.model(prior, people[0].forward),
+        whose = "The head of the others" if own else "The head"
+        said.append(f"{whose} was {head}")
+    said += citing.model(prior, people[0].forward)
+    said.append(
         "All people were fitted together, each under a prior from the locations and latencies of "
-        "the others' sources.",
-        *["A person's conditions shared one set of sources."] * (n_conditions > 1),
+        "the others' sources."
+    )
+    if n_conditions > 1:
+        said.append("A person's conditions shared one set of sources.")
+    said.append(
         "Prevalence is the expected share of people with an active source within "
-        f"{MILLI * NEAR:.0f} mm.",
-    ]
+        f"{MILLI * NEAR:.0f} mm."
+    )
+    return said
 
 
 def _tests(analysis: Analysis) -> list[str]:

@@ -3,65 +3,59 @@
 from pathlib import Path
 from typing import Any
 
-import mne
 import numpy as np
 import pandas
 
 from ..._notes import split_warnings
 from ..._version import __version__
-from ...results.atlases import region_in_sentence, region_in_words
-from ...results.table import html_table
-from ...viz.pages.answer import wide
-from ...viz.pages.parts import add_section, alerts, asides, bullets, image, paragraph, versions
-from ...viz.study.effects import points_figure, regions_figure
+from ...results.atlases import region_in_sentence
+from ...results.courses import CHANGE
+from ...viz.pages.parts import (
+    Methods,
+)
+from ...viz.study.power_page import PowerOutcome, PowerPage
+from ...viz.study.results_page import Columns
 from ...viz.traces import MAX_REGIONS
 from .. import citing
-from ..effects.permutation import LEVEL, holm
+from ..effects.permutation import LEVEL, MIN_PEOPLE, holm
 from ..effects.wording import p_in_words
 from ..power_study import PowerStudy, PowerTest
 from .effect_files import EFFECTS, MEASURES, write_frame
-from .effect_page import between_people
 from .estimates import COURSES, REPORT
+from .outcomes import between_people
 
 OUTPUTS = (MEASURES, EFFECTS, COURSES, REPORT)
-MAX_LISTED = 12  # Regions in a table of the report.
 MEANING = (
     "A p-value is about whether power changes anywhere: it is how often rearranged people give a "
     "change as clear. A region's p is corrected for the number of regions. Neighbours leak into "
     "each other, so it does not show that the change arises in that very region."
-)
-POINTS = (
-    "Each person in the regions with the clearest effect, beside the mean and its 95% interval."
 )
 
 
 def write_power_study(folder: Path, study: PowerStudy, given: dict[str, Any]) -> list[str]:
     """Write it all, and give the sentences that sum it up."""
     write_frame(folder / MEASURES, study.measures)
-    said = [_sentence(study, test) for test in study.tests]
+    title = f"{given['data set'].resolve().name}: power at {_band(study)}"
+    page = PowerPage(title, study.anatomy, dict(zip(study.regions, study.rows, strict=True)))
     if study.tests:
         _write_tests(folder, study)
+        outcomes = [_outcome(study, test) for test in study.tests]
+        page.add_tests(outcomes, study.warnings, MEANING)
+        said = [*(each.sentence for each in outcomes), MEANING]
     else:
-        said = [f"Nothing was tested: a permutation test needs 6 people, not {len(study.people)}."]
-    report = mne.Report(
-        title="{}: power at {:g} to {:g} Hz".format(given["data set"].resolve().name, *study.band)
-    )
-    lead = alerts(study.warnings) + "".join(paragraph(each, "lead") for each in said)
-    parts = {"Summary": lead + asides([MEANING] * bool(study.tests))}
-    for number, test in enumerate(study.tests, 1):
-        parts[f"Effect {number}: {test.contrast}, {_term(test)}"] = _part(study, test)
-    if not study.tests:
-        means = study.measures.pivot_table("change (dB)", "region", "condition", sort=False)
-        for condition in means:
-            figure = regions_figure(study.anatomy, study.rows, means[condition].to_numpy(), "dB")
-            parts[f"Mean of {condition}"] = image(figure, "The mean change by region")
-    add_section(report, "Results", parts)
-    ending = {"Methods": _methods(study), "Settings": html_table(given.items())}
-    add_section(report, "How it was done", ending | {"Versions": versions()})
-    people = {name: bullets(split_warnings(own.notes)[0]) for name, own in study.people.items()}
-    add_section(report, "People", people)
-    report.save(folder / REPORT, open_browser=False)
-    return [*said, *[MEANING] * bool(study.tests), *study.warnings]
+        count = len(study.people)
+        why = f"Nothing was tested: a permutation test needs {MIN_PEOPLE} people, not {count}."
+        means = study.measures.pivot_table(CHANGE, "region", "condition", sort=False)
+        page.add_means({name: means[name].to_numpy() for name in means}, study.warnings, why)
+        said = [why]
+    page.add_methods(_methods(study), given)
+    page.add_people({name: split_warnings(own.notes)[0] for name, own in study.people.items()})
+    page.report.save(folder / REPORT, open_browser=False)
+    return [*said, *study.warnings]
+
+
+def _band(study: PowerStudy) -> str:
+    return "{:g} to {:g} Hz".format(*study.band)
 
 
 def _term(test: PowerTest) -> str:
@@ -74,7 +68,7 @@ def _ranked(test: PowerTest) -> np.ndarray:
 
 
 def _sentence(study: PowerStudy, test: PowerTest) -> str:
-    subject = "change in power at {:g} to {:g} Hz, ".format(*study.band) + test.contrast
+    subject = f"change in power at {_band(study)}, {test.contrast}"
     if test.comparison:
         subject = f"effect of {_term(test)} on the {subject}"
     how = f"permutation test, {len(study.people)} people, {p_in_words(test.p)}"
@@ -89,12 +83,14 @@ def _sentence(study: PowerStudy, test: PowerTest) -> str:
     places = " and ".join(
         f"the {region_in_sentence(study.regions[k])} ({test.estimates[k]:+.2g} dB)" for k in named
     )
-    return f"There is a{'n' * bool(test.comparison)} {subject} ({how}). It is clearest in {places}."
+    article = "an" if test.comparison else "a"
+    return f"There is {article} {subject} ({how}). It is clearest in {places}."
 
 
 def _write_tests(folder: Path, study: PowerStudy) -> None:
     corrected = holm([test.p for test in study.tests])
-    tests, regions = [], []
+    tests = []
+    regions = []
     for number, (test, p) in enumerate(zip(study.tests, corrected, strict=True), 1):
         what = number, test.contrast, test.design.term, test.comparison
         tests.append([*what, len(study.people), test.p, p])
@@ -108,35 +104,27 @@ def _write_tests(folder: Path, study: PowerStudy) -> None:
     write_frame(folder / COURSES, pandas.DataFrame(regions, columns=header))
 
 
-def _part(study: PowerStudy, test: PowerTest) -> str:
+def _outcome(study: PowerStudy, test: PowerTest) -> PowerOutcome:
     ranked = _ranked(test)
-    shown = ranked[:MAX_REGIONS]
-    regions = [study.regions[k] for k in shown]
+    regions = [study.regions[k] for k in ranked[:MAX_REGIONS]]
+    values = test.values[:, ranked[:MAX_REGIONS]]
     if test.design.variables:
-        points = between_people(test.design, test.values[:, shown], regions=regions, label="dB")
+        points = between_people(test.design, values, regions=regions, label="dB")
     else:
-        columns = {"": test.values[:, shown]}
-        points = points_figure(columns, regions=regions, label="Change (dB)", paired=False)
-    rows = [
-        [
-            region_in_words(study.regions[k]),
-            f"{test.estimates[k]:+.2g}",
-            f"{test.errors[k]:.2g}",
-            f"{test.region_p[k]:.2g}",
-        ]
-        for k in ranked[:MAX_LISTED]
-    ]
-    brain = regions_figure(study.anatomy, study.rows, test.estimates, f"{_term(test)} (dB)")
-    return (
-        paragraph(_sentence(study, test), "lead")
-        + image(brain, "The effect by region")
-        + image(points, "Each person's point")
-        + paragraph(POINTS, "small text-muted")
-        + wide(html_table(rows, ["Region", "dB", "Standard error", "p (corrected)"]))
+        points = Columns(regions, {"": values}, label="Change (dB)", paired=False)
+    return PowerOutcome(
+        sentence=_sentence(study, test),
+        contrast=test.contrast,
+        term=_term(test),
+        ranked=ranked,
+        estimates=test.estimates,
+        errors=test.errors,
+        region_p=test.region_p,
+        points=points,
     )
 
 
-def _methods(study: PowerStudy) -> str:
+def _methods(study: PowerStudy) -> Methods:
     designs = {test.design.term: test.design for test in study.tests}.values()
     lost = f"; {len(study.left_out)} more could not be used" if study.left_out else ""
     tests = citing.permutations(designs, "change, in all regions at once,") if designs else []
@@ -144,10 +132,8 @@ def _methods(study: PowerStudy) -> str:
         [
             f"The recordings of {len(study.people)} people were analysed{lost}.",
             citing.software(),
-            "The covariance from {:g} to {:g} Hz was estimated by Welch's method, ".format(
-                *study.band
-            )
-            + "and pooled over each person's runs.",
+            f"The covariance from {_band(study)} was estimated by Welch's method, and pooled over "
+            "each person's runs.",
             "One linear filter was learned for each person from the mean of all their conditions "
             f"and references, with mne-hgpss {__version__}, which extends the hierarchical "
             "spike-and-slab model (Kuzin et al., 2018).",

@@ -27,11 +27,15 @@ from .estimates import REPORT
 from .writing import refuse_existing, scratch_in, sweep
 
 FORMAT = 3  # Raise it whenever a checkpoint's content would change.
-AVERAGES, RECORD = "averages", "inputs.json"
-EVOKEDS, FORWARD, COVARIANCE = "pooled-ave.fif", "pooled-fwd.fif", "pooled-cov.fif"
+AVERAGES = "averages"
+RECORD = "inputs.json"
+EVOKEDS = "pooled-ave.fif"
+FORWARD = "pooled-fwd.fif"
+COVARIANCE = "pooled-cov.fif"
 DEVIATIONS = "deviations-epo.fif"  # Of the trials from their average; events number the conditions.
 CHECKPOINT = {EVOKEDS, FORWARD, COVARIANCE, DEVIATIONS, RECORD}
-ROUNDS, FOUND = ".rounds", "found.npz"  # What the finished rounds of the fit had found.
+ROUNDS = ".rounds"  # A folder for each finished round of the fit,
+FOUND = "found.npz"  # with what it had found.
 READY = ".ready"  # Complete results that are still to be moved into place.
 
 
@@ -41,14 +45,15 @@ class Store:
     def __init__(
         self,
         folder: Path,
-        settings: dict[str, Any],
-        files: dict[str, dict],
-        plan: dict[str, Any] | None = None,
+        settings: dict[str, object],
+        files: dict[str, dict[str, str]],
+        plan: dict[str, object] | None = None,
     ) -> None:
         """``files`` has the checksums of each person's. The ``plan`` decides only the results."""
         self._plan = json.loads(json.dumps(plan or {}))
-        self.folder, self._files = folder, files
-        self._everybody = {name: sum for own in files.values() for name, sum in own.items()}
+        self.folder = folder
+        self._files = files
+        self._everybody = {name: own[name] for own in files.values() for name in own}
         self._settings = json.loads(json.dumps(settings, default=float))
         self._method: list = []  # What else decides a checkpoint. Another one's is made again.
 
@@ -60,14 +65,17 @@ class Store:
             shutil.rmtree(self.folder / READY, ignore_errors=True)
         if (self.folder / RECORD).exists():
             cure = f"Give another --out, or move everything but {AVERAGES} out of it."
-            self._compare(self.folder, record := self._record(self.folder), self._everybody, cure)
+            record = self._record(self.folder)
+            self._compare(self.folder, record, self._everybody, cure)
             _compare_settings(self.folder, record.get("plan", {}), self._plan, cure)
-            if missing := [name for name in record.get("outputs", ()) if self._lacks(name)]:
+            missing = [name for name in record.get("outputs", ()) if self._lacks(name)]
+            if missing:
                 raise RecordingError(f"{self.folder} has lost {listing(missing)}. {cure}")
             return True
         refuse_existing(self.folder, [*outputs, RECORD, *self._files])
         for name, files in self._files.items():
-            if own := self._checkpoint(name):
+            own = self._checkpoint(name)
+            if own:
                 self._compare(self._own(name), own, files, "Move it away, or give another --out.")
         return False
 
@@ -79,8 +87,8 @@ class Store:
             __version__,
             {name: int(way) for name, way in reading.limits.items()},
         ]
-        folders = (averages := self.folder / AVERAGES), *averages.parents
-        created = [path for path in folders if not path.exists()]
+        averages = self.folder / AVERAGES
+        created = [path for path in (averages, *averages.parents) if not path.exists()]
         for folder in (self.folder, averages, self.folder / ROUNDS):
             sweep(folder)
         try:
@@ -99,7 +107,8 @@ class Store:
 
     def save(self, name: str, pooled: Pooled) -> None:
         """Keep a person's averages, forward and noise, in place of any that are no good."""
-        with self._staged(own := self._own(name)) as draft, mne.use_log_level("error"):
+        own = self._own(name)
+        with self._staged(own) as draft, mne.use_log_level("error"):
             mne.write_evokeds(draft / EVOKEDS, pooled.evokeds)
             mne.write_forward_solution(draft / FORWARD, pooled.forward)
             if pooled.noise_cov is not None:
@@ -110,23 +119,31 @@ class Store:
             more = {"notes": notes, "template": pooled.template, "sums": _sums(draft)}
             self._write_record(draft, self._files[name], **more)
             if own.exists() and not self.has(name):
-                if mine := {path.name for path in own.iterdir()} - CHECKPOINT:
+                foreign = {path.name for path in own.iterdir()} - CHECKPOINT
+                if foreign:
                     raise RecordingError(
-                        f"{own} must be made again, but also holds {listing(sorted(mine))}. Move "
-                        "that away."
+                        f"{own} must be made again, but also holds {listing(sorted(foreign))}. "
+                        "Move that away."
                     )
                 shutil.rmtree(own)
 
     def load(self, name: str) -> Pooled:
         """Read them. Every run does, so that one that carries on gives the same results."""
-        own, record = self._own(name), self._record(self._own(name))
+        own = self._own(name)
+        record = self._record(own)
         with mne.use_log_level("error"):
             evokeds = mne.read_evokeds(own / EVOKEDS, proj=False)
             noise_cov = read_covariance(own / COVARIANCE) if (own / COVARIANCE).exists() else None
             forward = read_forward(own / FORWARD)
             deviations = _read_deviations(own / DEVIATIONS) if (own / DEVIATIONS).exists() else None
-        notes: list[str] = [Note(*each) for each in record["notes"]]
-        return Pooled(evokeds, forward, noise_cov, notes, record["template"], deviations)
+        return Pooled(
+            evokeds=evokeds,
+            forward=forward,
+            noise_cov=noise_cov,
+            notes=[Note(*each) for each in record["notes"]],
+            template=record["template"],
+            deviations=deviations,
+        )
 
     def rounds(self, names: list[str]) -> list[Found]:
         """Give the rounds that an earlier run finished for these people, up to a damaged one."""
@@ -140,7 +157,8 @@ class Store:
 
     def save_round(self, names: list[str], number: int, found: Found) -> None:
         """Keep a round until the results are complete."""
-        shutil.rmtree(target := self._round(names, number), ignore_errors=True)
+        target = self._round(names, number)
+        shutil.rmtree(target, ignore_errors=True)
         with self._staged(target) as draft:
             arrays: dict[str, Any] = dict(zip(names, found, strict=True))
             np.savez(draft / FOUND, **arrays)
@@ -174,13 +192,15 @@ class Store:
     @contextmanager
     def _staged(self, target: Path) -> Iterator[Path]:
         with ExitStack() as stack:
-            yield (draft := scratch_in(target.parent, stack))
+            draft = scratch_in(target.parent, stack)
+            yield draft
             refuse_existing(target.parent, [target.name])  # Another run may have been faster.
             draft.rename(target)
 
     def _move_in(self) -> None:
         """Move the report last, so that it stands for all the rest."""
-        if (ready := self.folder / READY).is_dir():
+        ready = self.folder / READY
+        if ready.is_dir():
             paths = sorted(ready.iterdir(), key=lambda path: path.name == REPORT)
             refuse_existing(self.folder, [path.name for path in paths])
             for path in paths:
@@ -188,7 +208,7 @@ class Store:
             shutil.rmtree(self.folder / ROUNDS, ignore_errors=True)
             ready.rmdir()
 
-    def _write_record(self, folder: Path, files: dict[str, str], **more: Any) -> None:
+    def _write_record(self, folder: Path, files: dict[str, str], **more: object) -> None:
         record = {"method": self._method, "settings": self._settings, "files": files, **more}
         (folder / RECORD).write_text(json.dumps(record, indent=1), "utf-8")
 
@@ -204,7 +224,8 @@ class Store:
 
     def _checkpoint(self, name: str) -> dict[str, Any] | None:
         """Give the record of a person's averages; none if it is lost, and the folder is ours."""
-        if not os.path.lexists(own := self._own(name)):
+        own = self._own(name)
+        if not os.path.lexists(own):
             return None
         try:
             return self._record(own)
@@ -221,22 +242,28 @@ class Store:
         changed = {Path(name) for name, _ in record["files"].items() ^ files.items()}
         if "method" not in record:  # It did not read these.
             changed = {path for path in changed if suffix(path) not in HEAD_FILES}
-        if names := sorted({path.name for path in changed}):
+        names = sorted({path.name for path in changed})
+        if names:
             raise RecordingError(
                 f"{folder} was made from other files: {listing(names, 3)} changed since. {cure}"
             )
 
 
-def _compare_settings(folder: Path, then: dict[str, Any], now: dict[str, Any], cure: str) -> None:
+def _compare_settings(
+    folder: Path, then: dict[str, object], now: dict[str, object], cure: str
+) -> None:
     # The first release also lists its version, and the settings that were not given.
     for key in sorted({*then, *now} - {"version"}):
         if then.get(key) != now.get(key):
-            was, wanted = (
-                repr(each[key]) if each.get(key) is not None else "none" for each in (then, now)
-            )
+            was = _written(then.get(key))
+            wanted = _written(now.get(key))
             raise RecordingError(
                 f"{folder} was made with other settings: {key} was {was}, and is {wanted}. {cure}"
             )
+
+
+def _written(value: object) -> str:
+    return "none" if value is None else repr(value)
 
 
 def _write_deviations(path: Path, conditions: list[Deviations], like: mne.Evoked) -> None:
@@ -248,7 +275,8 @@ def _write_deviations(path: Path, conditions: list[Deviations], like: mne.Evoked
 
 def _read_deviations(path: Path) -> list[Deviations]:
     epochs = mne.read_epochs(path, proj=False)
-    draws, numbers = epochs.get_data().astype(np.float32), epochs.events[:, 2]
+    draws = epochs.get_data().astype(np.float32)
+    numbers = epochs.events[:, 2]
     return [Deviations(draws[numbers == k], epochs.ch_names) for k in np.unique(numbers)]
 
 

@@ -1,10 +1,9 @@
 """The CSV files of a study."""
 
 import csv
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -20,11 +19,12 @@ TIMES = ("onset (ms)", "peak (ms)", "offset (ms)")
 
 
 @contextmanager
-def table(path: Path, header: Any) -> Iterator[Any]:
-    """Give a writer for a new file with this header."""
+def table(path: Path, header: Sequence[str]) -> Iterator[Callable[[Iterable[Sequence]], None]]:
+    """Give a function that adds rows to a new file with this header."""
     with path.open("x", newline="", encoding="utf-8") as file:
-        (writer := csv.writer(file)).writerow(header)
-        yield writer
+        writer = csv.writer(file)
+        writer.writerow(header)
+        yield writer.writerows
 
 
 def region_lines(
@@ -50,23 +50,23 @@ def write_sources(path: Path, anatomy: Anatomy, sources: list[Shared]) -> None:
     frame, positions = anatomy.coordinates
     axes = (f"{frame} {axis} (mm)" for axis in "xyz")
     header = "source", "region", *axes, *TIMES, "radius (mm)", "prevalence", "count", "people"
-    with table(path, header) as writer:
+    with table(path, header) as write_rows:
         for number, each in enumerate(sources, 1):
             where = region_of(anatomy, each), *(round(MILLI * x) for x in positions[each.place])
             when = _milliseconds([each.onset, each.peak_time, each.offset])
             sure = round(MILLI * each.radius), f"{each.prevalence:.2f}", len(each.people)
-            writer.writerow([number, *where, *when, *sure, as_text(" ".join(each.people))])
+            write_rows([[number, *where, *when, *sure, as_text(" ".join(each.people))]])
 
 
 def write_clusters(path: Path, contrast: Contrast) -> None:
     """Write a row for each cluster and each region in it."""
-    with table(path, ("cluster", "p", "stronger", *TIMES, "region", "share")) as writer:
+    with table(path, ("cluster", "p", "stronger", *TIMES, "region", "share")) as write_rows:
         for number, each in enumerate(contrast.clusters or (), 1):
             test = number, f"{each.p:.4g}", as_text(contrast.stronger(each))
             when = _milliseconds(contrast.span(each))
-            for region, share in contrast.shares(each).items():
-                writer.writerow([*test, *when, region, f"{share:.3f}"])
+            shares = contrast.shares(each).items()
+            write_rows([*test, *when, region, f"{share:.3f}"] for region, share in shares)
 
 
-def _milliseconds(times: Any) -> list[float]:
+def _milliseconds(times: np.ndarray | list[float]) -> list[float]:
     return (np.round(MILLI * np.asarray(times), 3) + 0).tolist()

@@ -6,12 +6,12 @@ import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import psutil
 
 from ...files.settings import RecordingError
 from ...template.cache import scratch_folder
+from ...viz.estimates import Estimate
 
 ENDINGS = ("-lh.stc", "-rh.stc", "-vl.stc", "-stc.h5")  # What MNE adds to an estimate's name.
 SCRATCH = re.compile(r"\.writing-(?:(\d{1,9})-)?[0-9a-f]{12}")  # Earlier releases name no process.
@@ -27,7 +27,8 @@ def staged(folder: Path, estimates: Sequence[str], others: Sequence[str]) -> Ite
     moved: list[Path] = []
     try:
         with ExitStack() as stack:
-            yield (scratch := scratch_in(folder, stack))
+            scratch = scratch_in(folder, stack)
+            yield scratch
             refuse_existing(folder, names)  # Another run may have finished meanwhile.
             for path in sorted(scratch.iterdir()):
                 moved.append(path.rename(folder / path.name))
@@ -40,7 +41,7 @@ def staged(folder: Path, estimates: Sequence[str], others: Sequence[str]) -> Ite
         raise
 
 
-def save_estimate(stc: Any, stem: Path) -> None:
+def save_estimate(stc: Estimate, stem: Path) -> None:
     """Save as .stc, which every MNE tool reads, unless only HDF5 can hold these source spaces."""
     simple = len(stc.vertices) == 1 or hasattr(stc, "lh_data")
     stc.save(stem, ftype="stc" if simple else "h5", verbose="error")
@@ -49,7 +50,8 @@ def save_estimate(stc: Any, stem: Path) -> None:
 def sweep(folder: Path) -> None:
     """Remove the scratch folders that a killed run has left, but none of a run that goes on."""
     for path in folder.glob(".writing-*"):
-        if name := SCRATCH.fullmatch(path.name):
+        name = SCRATCH.fullmatch(path.name)
+        if name:
             pid = int(name[1] or os.getpid())
             # In a container, every run may have the same number.
             if pid == os.getpid() or not psutil.pid_exists(pid):

@@ -1,6 +1,7 @@
 """Compare the windows of runs, or of people, before they are put together."""
 
 from collections.abc import Mapping
+from itertools import compress
 from statistics import median_high, median_low
 
 import mne
@@ -33,15 +34,17 @@ def too_short(
         for name, (first, last) in spans.items()
         if first > latest + slack or last < earliest - slack
     }
-    short = short if len(short) < len(spans) else {}
+    if len(short) == len(spans):  # Then none is to blame.
+        short = {}
     kept = {name: span for name, span in spans.items() if name not in short}
     firsts, lasts = np.transpose(list(kept.values()))
     limiting = (firsts > firsts.min() + slack) | (lasts < lasts.max() - slack)
     if limiting.any():
+        limiters = listing(compress(kept, limiting))
         notes.append(
             caution(
                 f"All averages were cropped to {firsts.max():.3g} to {lasts.min():.3g} s, for the "
-                f"shorter window of {listing(np.array(list(kept))[limiting].tolist())}."
+                f"shorter window of {limiters}."
             )
         )
     return short

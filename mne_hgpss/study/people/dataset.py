@@ -40,7 +40,7 @@ class Scope:
     subjects_dir: Path | None = None
 
     @classmethod
-    def among(cls, root: Any, arguments: Mapping[str, Any]) -> "Scope":
+    def among(cls, root: str | os.PathLike, arguments: Mapping[str, object]) -> "Scope":
         """Pick it out of a call's or a command's arguments, and check it."""
         given = {f.name: arguments[f.name] for f in fields(cls)[1:]} | {"root": root}
         own: dict[str, Any] = {key: str(value) for key, value in given.items() if value is not None}
@@ -83,31 +83,55 @@ def find_people(
     pick = derivatives.cleaned if scope.derivatives else _recordings
     people: dict[str, list[Path]] = {folder.name: [] for folder in _people(scope.root)}
     people |= {folder.name: pick(_files(folder)) for folder in _people(root)}
-    is_plain = not any(people.values()) and not scope.derivatives
-    if is_plain and (plain := folders.find_in_folder(root, settings.events)):
-        _refuse_entities(scope)
-        return None, plain
     if not any(people.values()):
+        return None, _in_plain_folder(scope, settings)
+    for key, option in OPTIONS.items():
+        wanted = getattr(scope, option)
+        if wanted is not None:
+            people = _only(people, root, key, wanted)
+    tasks = _labels(people, "task")
+    if scope.task is None and len(tasks) != 1:
+        raise RecordingError(f"{root} has several tasks. Give --task from: {listing(tasks)}.")
+    recordings = {name: _of_one_kind(people[name], settings.sensors) for name in sorted(people)}
+    return scope.task or tasks[0], recordings
+
+
+def _in_plain_folder(scope: Scope, settings: Options) -> dict[str, list[Path]]:
+    """Find people where BIDS has none, or say what was looked for."""
+    if scope.derivatives:
         raise RecordingError(
-            f"{root} has no cleaned epochs or averages such as "
+            f"{scope.derivatives} has no cleaned epochs or averages such as "
             "sub-01/eeg/sub-01_task-name_proc-clean_epo.fif. Give the folder that "
             "MNE-BIDS-Pipeline wrote, which is usually derivatives/mne-bids-pipeline."
-            if scope.derivatives
-            else f"{root} has no EEG or MEG such as sub-01/eeg/sub-01_task-name_eeg.vhdr. Give the "
-            "root of a BIDS data set, or a folder with each person's averages or epochs."
         )
-    for key, option in OPTIONS.items():
-        labels = {path: entities(path).get(key) for paths in people.values() for path in paths}
-        known, wanted = sorted(set(filter(None, labels.values()))), getattr(scope, option)
-        if wanted is not None and wanted not in known:
-            cure = f"Give --{option} from: {listing(known)}." if known else f"Leave out --{option}."
-            raise RecordingError(f"{root} has no {option} '{wanted}'. {cure}")
-        if wanted is not None:
-            people = {name: [p for p in own if labels[p] == wanted] for name, own in people.items()}
-    if scope.task is None and len(known) != 1:
-        raise RecordingError(f"{root} has several tasks. Give --task from: {listing(known)}.")
-    return scope.task or known[0], {
-        name: _of_one_kind(paths, settings.sensors) for name, paths in sorted(people.items())
+    people = folders.find_in_folder(scope.root, settings.events)
+    if not people:
+        raise RecordingError(
+            f"{scope.root} has no EEG or MEG such as sub-01/eeg/sub-01_task-name_eeg.vhdr. Give "
+            "the root of a BIDS data set, or a folder with each person's averages or epochs."
+        )
+    _refuse_entities(scope)
+    return people
+
+
+def _labels(people: dict[str, list[Path]], key: str) -> list[str]:
+    """List the values that an entity has in these files' names."""
+    labels = {entities(path).get(key) for paths in people.values() for path in paths}
+    return sorted(filter(None, labels))
+
+
+def _only(
+    people: dict[str, list[Path]], root: Path, key: str, wanted: str
+) -> dict[str, list[Path]]:
+    """Keep the files in which an entity has the value that is wanted."""
+    option = OPTIONS[key]
+    known = _labels(people, key)
+    if wanted not in known:
+        cure = f"Give --{option} from: {listing(known)}." if known else f"Leave out --{option}."
+        raise RecordingError(f"{root} has no {option} '{wanted}'. {cure}")
+    return {
+        name: [path for path in own if entities(path).get(key) == wanted]
+        for name, own in people.items()
     }
 
 
@@ -143,7 +167,8 @@ def copied_folders(people: dict[str, list[Path]]) -> dict[str, str]:
 
 def checksums(scope: Scope, paths: list[Path]) -> dict[str, str]:
     """Sum up the recordings and all that may go with them, by name within the data set."""
-    root, files = Path(os.path.abspath(scope.derivatives or scope.root)), set[Path]()
+    root = Path(os.path.abspath(scope.derivatives or scope.root))
+    files: set[Path] = set()
     for path in paths:
         files.update(derivatives.files_of(path) if scope.derivatives else _with_sidecars(path))
     kept = sorted(Path(os.path.abspath(file)) for file in files if file.is_file())

@@ -57,9 +57,11 @@ def settings_for(
         notes.append("The template's volume was used, as asked.")
     elif forward is None:
         notes.append("The derivatives have no forward solution, so the template head was used.")
-    elif why := _unusable(forward, subjects_dir):
-        notes.append(caution(f"The template head was used in place of {forward.name}, {why}."))
-        forward = None
+    else:
+        why = _unusable(forward, subjects_dir)
+        if why:
+            notes.append(caution(f"The template head was used in place of {forward.name}, {why}."))
+            forward = None
     sensors = settings.sensors
     if sensors is None and forward is None and path.parent.name == "meg":
         sensors = "meg"  # The pipeline has not cleaned the EEG beside it.
@@ -78,7 +80,8 @@ def settings_for(
 
 def _unusable(path: Path, subjects_dir: Path | None) -> str | None:
     forward = read_forward(path)
-    if forward["src"].kind != "surface" or not (subject := subject_of(forward)):
+    subject = subject_of(forward)
+    if forward["src"].kind != "surface" or not subject:
         return "which is not on a named subject's cortex, so it cannot be morphed"
     if subject == SUBJECT or (subjects_dir and can_morph(subjects_dir, subject)):
         return None
@@ -107,6 +110,8 @@ def _forward(path: Path) -> Path | None:
 def _covariance(path: Path) -> Path | None:
     found: dict[tuple, Path] = {}
     for other in _beside(path, "cov"):
-        proc, task = entities(other).get("proc", "clean"), entities(other).get("task")
-        found.setdefault((proc, None if task == entities(path)["task"] else task), other)
+        proc = entities(other).get("proc", "clean")
+        task = entities(other).get("task")
+        other_task = None if task == entities(path)["task"] else task
+        found.setdefault((proc, other_task), other)
     return next((found[kind] for kind in COVARIANCES if kind in found), None)

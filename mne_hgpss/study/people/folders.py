@@ -22,9 +22,8 @@ ENDINGS = (
 )
 NO_DATA = re.compile(r"[-_](fwd|cov|ica|inv|trans|eve|proj|src|bem|sol|annot)\.fif(\.gz)?$")
 KIND = re.compile(r"([-_](ave|epo|raw))?\.\w+(\.gz)?$", re.IGNORECASE)
-SPLIT = re.compile(
-    r"[-_](epo|raw)-\d+\.fif$"
-)  # A later part of a large file; the first leads to it.
+# A later part of a large file; the first leads to it.
+SPLIT = re.compile(r"[-_](epo|raw)-\d+\.fif$")
 SUBJECT = re.compile(r"sub-[A-Za-z0-9]+")
 GRAND = re.compile(r"grand|(?<![a-z])ga(vg?)?(?![a-z])", re.IGNORECASE)
 BIDS_FOLDERS = re.compile(r"eeg|meg|derivatives|sourcedata|code|ses-\w+")
@@ -35,10 +34,12 @@ def find_in_folder(root: Path, conditions: Sequence[str]) -> dict[str, list[Path
     people = defaultdict(list)
     for path in _data_files(root):
         people[_person_of(path, conditions)].append(path)
-    for folder in sorted(root.iterdir()) if not people else ():
+    if people:
+        return dict(sorted(people.items()))
+    for folder in sorted(root.iterdir()):
         if folder.is_dir() and folder.name[0] != "." and not BIDS_FOLDERS.fullmatch(folder.name):
             people[folder.name] = _data_files(folder)
-    return dict(sorted(people.items())) if any(people.values()) else {}
+    return dict(people) if any(people.values()) else {}
 
 
 def grand_averages(people: dict[str, list[Path]]) -> dict[str, str]:
@@ -59,7 +60,8 @@ def _as_word(name: str) -> re.Pattern:
 
 def _person_of(path: Path, conditions: Sequence[str]) -> str:
     stem = KIND.sub("", path.name)
-    if subject := SUBJECT.match(stem):
+    subject = SUBJECT.match(stem)
+    if subject:
         return subject[0]
     condition = condition_of(path, conditions)
     name = stem if condition is None else _as_word(condition).sub("", stem, count=1)

@@ -42,12 +42,19 @@ class Cohort:
 
 def study_reading(scope: Scope, settings: Options, recordings: dict[str, list[Path]]) -> Reading:
     """Settle what the events' names mean, from all of the study's tables."""
+    paths = [path for own in recordings.values() for path in own]
+    tables = [] if scope.derivatives else _event_tables(paths)
+    return Reading(scope, settings, common_limits(tables, settings.events))
+
+
+def _event_tables(paths: list[Path]) -> list[EventTable]:
     tables = []
-    paths = (path for own in recordings.values() for path in own if is_bids(path))
-    for path in () if scope.derivatives else paths:
+    for path in filter(is_bids, paths):
         with suppress(OSError, ValueError):  # Reading the run will say why.
-            tables += [EventTable.read(table)] if (table := find_table(path, "events")) else []
-    return Reading(scope, settings, common_limits(tables, Reading(scope, settings, {}).names))
+            table = find_table(path, "events")
+            if table:
+                tables.append(EventTable.read(table))
+    return tables
 
 
 def gather(
@@ -60,7 +67,8 @@ def gather(
     if len(left_out) == len(recordings):
         name = next(name for name, paths in wanted.items() if paths)
         raise RecordingError(f"Nobody's data could be used. For {name}: {left_out[name]}")
-    people, cautions = {n: store.load(n) for n in recordings if n not in left_out}, list[str]()
+    people = {name: store.load(name) for name in recordings if name not in left_out}
+    cautions: list[str] = []
     firsts = {name: each.evokeds[0] for name, each in people.items()}
     left_out |= agreement.too_short(firsts, reading.settings, cautions)
     people = _on_one_clock({name: each for name, each in people.items() if name not in left_out})
@@ -84,7 +92,8 @@ def _pool(
     store: Store, recordings: dict[str, list[Path]], reading: Reading, n_jobs: int | None, say: Say
 ) -> dict[str, str]:
     waiting = {name: paths for name, paths in recordings.items() if not store.has(name)}
-    if done := len(recordings) - len(waiting):
+    done = len(recordings) - len(waiting)
+    if done:
         say(f"Carrying on: {done} of them are averaged already.")
     tasks = (delayed(_attempt)(name, paths, reading) for name, paths in waiting.items())
     left_out = {}

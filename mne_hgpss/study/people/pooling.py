@@ -52,9 +52,10 @@ def pool_person(paths: list[Path], reading: Reading) -> Pooled:
     with noting() as notes:
         runs = read_runs(paths, reading, notes)
         for file, run in runs.items():
+            stem = file.rpartition("_")[0]
             for note in run.notes:
                 shared = all(note in other.notes for other in runs.values())
-                named = note.startswith(stem := file.rpartition("_")[0]) or f"from {stem}" in note
+                named = note.startswith(stem) or f"from {stem}" in note
                 notes.append(note if shared or named else prefixed(f"In '{file}'", note))
         evokeds, forward, noise_cov = _pool(list(runs.values()), reading.names, notes)
         deviations = _pooled_deviations(list(runs.values()), evokeds)
@@ -78,26 +79,15 @@ def _pool(
     first = runs[0].evoked
     if len(runs) == 1:
         return runs[0].evokeds, runs[0].forward, runs[0].noise_cov
-    common = [name for name in first.ch_names if all(name in run.evoked.ch_names for run in runs)]
-    if len(common) < len(first.ch_names) / 2:
-        raise RecordingError(
-            f"The runs have only {len(common)} good channels in common. Mark fewer as bad, or "
-            "choose a --session."
-        )
-    if lost := sorted({name for run in runs for name in run.evoked.ch_names} - set(common)):
-        notes.append(f"Left out as bad or absent in some of the runs: {listing(lost)}.")
-    swings = [np.ptp(each.get_data(common), axis=1) for run in runs for each in run.evokeds]
-    dead = dead_in_some(np.array(swings), np.array(first.get_channel_types(common)))
-    if dead.any():
-        notes.append(f"Left out as dead in some of the runs: {listing(compress(common, dead))}.")
-        common = list(compress(common, ~dead))
+    common = _common_channels(runs, notes)
     for run in runs[1:]:
         with remarks() as moved:
             check_head_position(run.evoked.info, first.info, common, "the first run")
         notes += moved
     parts = [each.pick(common) for run in runs for each in run.evokeds]
-    times = common_times(parts, max(each.info["sfreq"] for each in parts))
-    info = Recording(parts := [on_times(each, *times) for each in parts]).info  # All projections.
+    times, rate = common_times(parts, max(each.info["sfreq"] for each in parts))
+    parts = [on_times(each, times, rate) for each in parts]
+    info = Recording(parts).info  # It has every run's projections.
     evokeds = []
     for name in names:
         own = [each for each in parts if each.comment == name]
@@ -114,24 +104,43 @@ def _pool(
     return evokeds, forward, _pooled_noise(runs, forward.ch_names, info)
 
 
+def _common_channels(runs: list[Response], notes: list[str]) -> list[str]:
+    """Give the channels that are good and alive in every run."""
+    first = runs[0].evoked
+    common = [name for name in first.ch_names if all(name in run.evoked.ch_names for run in runs)]
+    check_enough_in_common(common, first.ch_names)
+    lost = sorted({name for run in runs for name in run.evoked.ch_names} - set(common))
+    if lost:
+        notes.append(f"Left out as bad or absent in some of the runs: {listing(lost)}.")
+    swings = [np.ptp(each.get_data(common), axis=1) for run in runs for each in run.evokeds]
+    dead = dead_in_some(np.array(swings), np.array(first.get_channel_types(common)))
+    if dead.any():
+        notes.append(f"Left out as dead in some of the runs: {listing(compress(common, dead))}.")
+    return list(compress(common, ~dead))
+
+
+def check_enough_in_common(common: list[str], first: list[str]) -> None:
+    """Refuse runs that share fewer than half of the first one's channels."""
+    if len(common) < len(first) / 2:
+        raise RecordingError(
+            f"The runs have only {len(common)} good channels in common. Mark fewer as bad, or "
+            "choose a --session."
+        )
+
+
 def _pooled_deviations(runs: list[Response], evokeds: list[mne.Evoked]) -> list[Deviations] | None:
     """Give the deviations of each pooled average's trials, whichever runs they are from."""
     if not all(run.epochs for run in runs) or min(each.nave for each in evokeds) < 2:
         return None
     pooled = []
     for evoked in evokeds:
-        own = [
-            epochs
-            for run in runs
-            for each, epochs in zip(run.evokeds, run.epochs, strict=False)
-            if each.comment == evoked.comment
-        ]
-        data = np.vstack(
-            [
-                _interpolated(each.get_data(evoked.ch_names), each.times, evoked.times)
-                for each in own
-            ]
-        )
+        parts = []
+        for run in runs:
+            for each, epochs in zip(run.evokeds, run.epochs, strict=False):
+                if each.comment == evoked.comment:
+                    own = epochs.get_data(evoked.ch_names)
+                    parts.append(_interpolated(own, epochs.times, evoked.times))
+        data = np.vstack(parts)
         trials = Recording(mne.EpochsArray(data, evoked.info, proj=False, verbose="error"))
         pooled.append(mean_and_deviations(trials, evoked.ch_names)[1])
     return pooled if all(each.draws.any() for each in pooled) else None
@@ -146,7 +155,8 @@ def _interpolated(data: np.ndarray, given: np.ndarray, wanted: np.ndarray) -> np
 
 def _pooled_noise(runs: list[Response], names: list[str], info: mne.Info) -> mne.Covariance | None:
     """Weigh the runs' by their samples. MNE's sum refuses runs with different projections."""
-    if not (covs := [run.noise_cov for run in runs if run.noise_cov]):
+    covs = [run.noise_cov for run in runs if run.noise_cov]
+    if not covs:
         return None
     names = [n for n in names if all(n in cov.ch_names and n not in cov["bads"] for cov in covs)]
     covs = [mne.pick_channels_cov(cov, names) for cov in covs]

@@ -14,6 +14,7 @@ from ..decibels import filtered_power
 from ..single.operator import learn_from_all
 from . import derivatives
 from .dataset import Scope
+from .pooling import check_enough_in_common
 
 
 @dataclass(frozen=True)
@@ -44,11 +45,7 @@ def measure_person(paths: list[Path], scope: Scope, comparisons: dict[str, Optio
     every = [run for own in runs for run in own]
     first = every[0]
     names = [name for name in first.cov.ch_names if all(name in r.cov.ch_names for r in every)]
-    if len(names) < len(first.cov.ch_names) / 2:
-        raise RecordingError(
-            f"The runs have only {len(names)} good channels in common. Mark fewer as bad, or "
-            "choose a --session."
-        )
+    check_enough_in_common(names, first.cov.ch_names)
     covs = [_pooled(own, side, names) for own in runs for side in (0, 1)]
     info = first.info.copy()
     info["bads"] = [name for name in first.cov.ch_names if name not in names]
@@ -63,7 +60,8 @@ def measure_person(paths: list[Path], scope: Scope, comparisons: dict[str, Optio
 
 
 def _runs(paths: list[Path], scope: Scope, settings: Options, notes: list[str]) -> list[Comparison]:
-    runs, faults = [], []
+    runs = []
+    faults = []
     for path in paths:
         own = settings
         try:

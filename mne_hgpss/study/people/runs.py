@@ -45,28 +45,29 @@ def read_runs(paths: list[Path], reading: Reading, notes: list[str]) -> dict[str
         what = "cleaned data" if reading.scope.derivatives else "recording"
         raise RecordingError(f"There is no {what} of this task.")
     runs: dict[str, Response] = {}
-    files, faults = dict[str, Path](), dict[str, RecordingError]()
+    files: dict[str, Path] = {}
+    faults: dict[str, RecordingError] = {}
     for path in paths:
         label = path.name if path.name not in files else f"{path.parent.parent.name}/{path.name}"
         files[label] = path
         run, errors = _read_run(path, reading)
         for name, error in errors.items():
-            missing = isinstance(error, MissingEvent)
-            if not missing or name not in faults:
-                faults[name] = error
-            if missing and folders.condition_of(path, reading.names) not in (None, name):
-                continue  # It is the file of another condition.
-            if missing:
-                notes.append(Note(f"The run {label} has no event '{name}'.", run is None))
-            else:
+            if not isinstance(error, MissingEvent):
+                faults[name] = error  # It says more than a missing event does.
                 part = f"'{name}' in the" if run else "The"
                 notes.append(caution(f"{part} run {label} was left out. {error}"))
-        runs |= {} if run is None else {label: run}
+                continue
+            faults.setdefault(name, error)
+            if folders.condition_of(path, reading.names) in (None, name):  # Else it is another's.
+                notes.append(Note(f"The run {label} has no event '{name}'.", run is None))
+        if run is not None:
+            runs[label] = run
     for name in reading.names:
         if not _has(runs, name):
             raise faults[name]
     said = _sort_out(runs, reading.settings, notes)
-    if lost := [name for name in reading.names if not _has(runs, name)]:
+    lost = [name for name in reading.names if not _has(runs, name)]
+    if lost:
         raise RecordingError(f"No trial of '{lost[0]}' is left. {' '.join(said)}")
     _check_names({label: files[label] for label in runs if "task" in entities(files[label])}, notes)
     return runs
@@ -82,17 +83,19 @@ def _read_run(path: Path, reading: Reading) -> tuple[Response | None, dict[str, 
     together = _attempt(path, names, reading)
     if isinstance(together, Response):
         return together, {}
-    alone = {name: _attempt(path, [name], reading) if names[1:] else together for name in names}
+    if len(names) == 1:
+        return None, {names[0]: together}
+    alone = {name: _attempt(path, [name], reading) for name in names}
     errors = {name: each for name, each in alone.items() if isinstance(each, RecordingError)}
     present = [name for name in names if name not in errors]
     if not errors:
         return None, dict.fromkeys(names, together)
     if not present:
         return None, errors
-    run = _attempt(path, present, reading) if present[1:] else alone[present[0]]
-    return (
-        (run, errors) if isinstance(run, Response) else (None, errors | dict.fromkeys(present, run))
-    )
+    run = _attempt(path, present, reading) if len(present) > 1 else alone[present[0]]
+    if isinstance(run, Response):
+        return run, errors
+    return None, errors | dict.fromkeys(present, run)
 
 
 def _attempt(path: Path, names: list[str], reading: Reading) -> Response | RecordingError:
@@ -119,7 +122,8 @@ def _under_another_name(
 ) -> Response:
     """Find a condition in the pipeline's averages, or take a file that is named after it."""
     with suppress(MissingEvent):
-        if reading.scope.derivatives and (average := derivatives.average_of(path)):
+        average = derivatives.average_of(path) if reading.scope.derivatives else None
+        if average:
             return load_recording(average, settings)
         if settings.events == [folders.condition_of(path, reading.names)] and _holds_one(path):
             return load_recording(path, replace(settings, event=None))
@@ -155,7 +159,8 @@ def _sort_out(runs: dict[str, Response], settings: Options, notes: list[str]) ->
     leave_out({k: why.format(ratio) for k, ratio in off.items() if len(off) < len(runs)})
     # A person's own head is worth more than the template, and then more channels are.
     best = max(runs.values(), key=lambda run: (not run.subjects_dir, len(run.evoked.ch_names)))
-    leave_out({k: why for k, run in runs.items() if (why := _respell(run, best))})
+    obstacles = {label: _respell(run, best) for label, run in runs.items()}
+    leave_out({label: why for label, why in obstacles.items() if why})
     leave_out({k: f"It is a copy of {first}." for k, first in copies(firsts()).items()})
     leave_out(agreement.too_short(firsts(), settings, notes))
     notes += said
@@ -164,15 +169,13 @@ def _sort_out(runs: dict[str, Response], settings: Options, notes: list[str]) ->
 
 def _respell(run: Response, best: Response) -> str:
     """Give a run the best one's names in place, or say why the two cannot be pooled."""
-    vertices = ([space["vertno"] for space in each.forward["src"]] for each in (run, best))
-    if subject_of(run.forward) != subject_of(best.forward) or not all(
-        map(np.array_equal, *vertices)
-    ):
+    if not _same_sources(run.forward, best.forward):
         return "Its forward solution has other sources than that of the other runs."
     matched = match_names(run.evoked.ch_names, best.evoked.ch_names)
     if len(matched) < len(best.evoked.ch_names) / 2:
         return f"It has only {len(matched)} of the {len(best.evoked.ch_names)} good channels."
-    if renamed := {old: new for old, new in matched.items() if old != new}:
+    renamed = {old: new for old, new in matched.items() if old != new}
+    if renamed:
         for inst in (*run.evokeds, *run.epochs):
             inst.rename_channels(renamed)
         forward = run.forward
@@ -186,17 +189,25 @@ def _respell(run: Response, best: Response) -> str:
     return ""
 
 
+def _same_sources(forward: mne.Forward, other: mne.Forward) -> bool:
+    spaces = zip(forward["src"], other["src"], strict=False)
+    same_vertices = all(np.array_equal(a["vertno"], b["vertno"]) for a, b in spaces)
+    return same_vertices and subject_of(forward) == subject_of(other)
+
+
 def _check_names(files: dict[str, Path], notes: list[str]) -> None:
     """Refuse what would count trials twice, and warn of what may not belong together."""
     seen: dict[tuple, str] = {}
     for label, path in files.items():
         key = tuple(map(entities(path).get, ("ses", "acq", "run")))
-        if (first := seen.setdefault(key, label)) != label:
+        first = seen.setdefault(key, label)
+        if first != label:
             raise RecordingError(
                 f"{first} and {label} are the same run. Move one out of the data set."
             )
     for index, option in enumerate((OPTIONS["ses"], OPTIONS["acq"])):
-        if len(labels := sorted({key[index] or "(none)" for key in seen})) > 1:
+        labels = sorted({key[index] or "(none)" for key in seen})
+        if len(labels) > 1:
             notes.append(
                 caution(f"The {option}s {listing(labels)} were pooled; --{option} picks one.")
             )

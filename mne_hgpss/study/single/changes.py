@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from mne.minimum_norm import InverseOperator
@@ -16,6 +15,7 @@ from ...results.posterior import Posterior
 from ...results.scene import Scene
 from ...results.units import POWER
 from ...sensors.channels import check_head_position
+from ...viz.estimates import Estimate
 from ...viz.pages.answer import headline
 from ...viz.pages.cautions import outside_notes
 from ...viz.quality import UNITS
@@ -23,7 +23,9 @@ from ..decibels import filtered_power, region_decibels
 from ..remarks import remarks
 from .findings import frame_notes
 
-RISE, FALL = "rise", "fall"
+RISE = "rise"
+FALL = "fall"
+NET = "net"  # Their sum.
 ONGOING = (
     "Ongoing activity is everywhere, and the sources are only its strongest components. To see a "
     "change, give --event or --versus."
@@ -43,7 +45,7 @@ class Changes:
     outside: list[str]  # What is not cortex, and no warning.
 
     @property
-    def probability(self) -> Any:
+    def probability(self) -> Estimate:
         """The higher of each source's chances of a rise and of a fall."""
         maps = [each.probability for each in self.posteriors.values()]
         highest = maps[0].copy()
@@ -64,7 +66,8 @@ class Changes:
         band = "{:g} to {:g} Hz".format(*self.comparison.band)
         if name == POWER.name or len(self.scenes) == 1:
             return f"Power at {band}"
-        return f"{'Change' if name == 'net' else name.capitalize()} in power at {band}"
+        change = "Change" if name == NET else name.capitalize()
+        return f"{change} in power at {band}"
 
     @property
     def headlines(self) -> list[str]:
@@ -74,11 +77,11 @@ class Changes:
             return [f"{self.subject}. {found}", ONGOING]
         (name, own), (other, reference) = self.comparison.powers.items()
         kinds = self.comparison.kinds
-        ratios = [
-            f"{own.level(kinds == kind) / reference.level(kinds == kind):.2f}"
-            + (f" ({UNITS[kind][0]})" if len(set(kinds)) > 1 else "")
-            for kind in dict.fromkeys(kinds.tolist())
-        ]
+        ratios = []
+        for kind in dict.fromkeys(kinds.tolist()):
+            ratio = own.level(kinds == kind) / reference.level(kinds == kind)
+            which = f" ({UNITS[kind].title})" if len(set(kinds)) > 1 else ""
+            ratios.append(f"{ratio:.2f}{which}")
         return [
             f"{self.title(POWER.name)} in '{name}' is {' or '.join(ratios)} times that in "
             f"'{other}', over all the sensors.",
@@ -104,7 +107,8 @@ def decibels_in_words(decibels: dict[str, float]) -> list[str]:
     """Name the regions with the largest fall and the largest rise."""
     if not decibels:
         return []
-    lowest, highest = (pick(decibels, key=decibels.__getitem__) for pick in (min, max))
+    lowest = min(decibels, key=decibels.__getitem__)
+    highest = max(decibels, key=decibels.__getitem__)
     return [
         f"Through the fixed filter, the change runs from {decibels[lowest]:+.1f} dB in the "
         f"{region_in_sentence(lowest)} to {decibels[highest]:+.1f} dB in the "
@@ -116,11 +120,13 @@ def find_changes(
     comparison: Comparison, subjects_dir: Path | None, anatomy: str, atlas: Atlas | None = None
 ) -> Changes:
     """Localise where power exceeds the reference, and the reverse. Nothing is printed."""
-    forward, (info, *others) = comparison.forward, comparison.infos
+    forward = comparison.forward
+    info, *others = comparison.infos
     frame = frame_notes(forward, subjects_dir, atlas)
     pair = comparison.cov, comparison.noise_cov
     pairs = {RISE: pair, FALL: pair[::-1]} if others else {POWER.name: pair}
-    scenes, posteriors = {}, {}
+    scenes = {}
+    posteriors = {}
     with remarks() as notes:
         for other in others:
             check_head_position(other, info, pair[0].ch_names, "the first file")
@@ -134,14 +140,21 @@ def find_changes(
             -stc if name == FALL else stc, forward, posteriors[name], subjects_dir, atlas=atlas
         )
     for name, own in said.items():
-        notes += [
-            s if all(s in each for each in said.values()) else prefixed(f"For '{name}'", s)
-            for s in own
-        ]
+        for note in own:
+            of_both = all(note in each for each in said.values())
+            notes.append(note if of_both else prefixed(f"For '{name}'", note))
     net, *falls = scenes.values()
     if falls:
         net = net.showing(net.stc + falls[0].stc)
         net.regions = []  # The rise's would be taken for those of both.
     outside, artefacts = split_warnings(outside_notes(posteriors.values()))
     notes, warnings = split_warnings(dict.fromkeys([*notes, *frame, *artefacts]))
-    return Changes(comparison, scenes, posteriors, net, notes, warnings, outside)
+    return Changes(
+        comparison=comparison,
+        scenes=scenes,
+        posteriors=posteriors,
+        net=net,
+        notes=notes,
+        warnings=warnings,
+        outside=outside,
+    )

@@ -1,7 +1,7 @@
 """Fit a response, or two with one support, and gather what the files and the report show."""
 
-from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import mne
 
@@ -11,33 +11,22 @@ from ...inverse.apply import apply_hgpss_inverse
 from ...inverse.running import UNEXPLAINED
 from ...results.anatomy import Anatomy
 from ...results.atlases import Atlas
-from ...results.courses import Courses, region_courses
 from ...results.posterior import Posterior
 from ...results.scene import Scene, strongest_of
 from ...results.table.halves import verdicts
+from ...viz.estimates import Estimate
 from ...viz.misfit import Misfit
 from ...viz.pages.cautions import outside_notes
+from ...viz.pages.findings import UNNAMED, Findings, Fit, scenes_of
 from ..remarks import remarks
 
-UNNAMED = "response"
 
+class Fitted(NamedTuple):
+    """Each has an item for each condition."""
 
-@dataclass(frozen=True)
-class Findings:
-    """The dicts are by condition. After two, ``scenes`` and ``courses`` have their difference."""
-
-    scene: Scene  # The sources, in the order of their strength in any condition.
-    scenes: dict[str, Scene]  # The same sources under the same numbers, with each estimate.
-    courses: dict[str, Courses]
-    fits: dict[str, tuple[Posterior, Misfit]]
-    notes: list[str]
-    warnings: list[str]
-    outside: list[str] = field(default_factory=list)  # What is not cortex, and no warning.
-
-    @property
-    def posterior(self) -> Posterior:
-        """The first condition's. Its probability and its prior hold for both."""
-        return next(iter(self.fits.values()))[0]
+    stcs: list[Estimate]
+    residuals: list[mne.Evoked]
+    posteriors: list[Posterior]
 
 
 def frame_notes(
@@ -53,7 +42,7 @@ def find(
     response: Response, subjects_dir: Path | None, anatomy: str = "auto", atlas: Atlas | None = None
 ) -> Findings:
     """Localise a response, and the one that it is compared with. Nothing is printed."""
-    forward, noise_cov = response.forward, response.noise_cov
+    forward = response.forward
     frame = frame_notes(forward, subjects_dir, atlas)
     evokeds = response.evokeds
     with remarks() as said:
@@ -62,38 +51,46 @@ def find(
     notes, warnings = split_warnings([*said, *frame, *artefacts])
     names = [evoked.comment or UNNAMED for evoked in evokeds]
     if len(set(names)) < len(names):
-        names = [
-            f"{name} ({place})" for name, place in zip(names, ("first", "second"), strict=True)
-        ]
-    fits = {
-        name: (posterior, Misfit(evoked, residual, noise_cov, forward))
-        for name, posterior, evoked, residual in zip(
-            names, posteriors, evokeds, residuals, strict=True
-        )
-    }
+        names = [f"{names[0]} (first)", f"{names[1]} (second)"]
+    fits = {}
+    for k, name in enumerate(names):
+        misfit = Misfit(evokeds[k], residuals[k], response.noise_cov, forward)
+        fits[name] = Fit(posteriors[k], misfit)
     if not any(each.unexplained > UNEXPLAINED for each in posteriors):  # Else the fit has warned.
         complaints = (misfit.complaint(posterior.outside) for posterior, misfit in fits.values())
         warnings += dict.fromkeys(caution(each) for each in complaints if each)
     scene = Scene(strongest_of(stcs), forward, posteriors[0], subjects_dir, atlas=atlas)
-    if scene.regions and (split := response.split()):
+    if scene.regions:
+        scene.halves = _halves(scene, response, subjects_dir, anatomy)
+    return Findings(
+        scene=scene,
+        scenes=scenes_of(scene, names, stcs),
+        fits=fits,
+        notes=notes,
+        warnings=warnings,
+        outside=outside,
+    )
+
+
+def _halves(scene: Scene, response: Response, subjects_dir: Path | None, anatomy: str) -> list[str]:
+    """Say of each source whether the odd and the even trials have it; nothing without trials."""
+    split = response.split()
+    if not split:
+        return []
+    halves = []
+    for averages, epochs in zip(response.halves, split, strict=True):
         with remarks():  # They would repeat what the whole has said.
-            pairs = zip(response.halves, split, strict=True)
-            halves = [_fit(averages, epochs, response, anatomy) for averages, epochs in pairs]
-        odd, even = (Scene(strongest_of(h[0]), forward, h[2][0], subjects_dir) for h in halves)
-        scene.halves = verdicts(scene, odd, even)
-    if len(stcs) > 1:
-        names, stcs = [*names, " minus ".join(names)], [*stcs, stcs[0] - stcs[1]]
-    scenes = dict(zip(names, map(scene.showing, stcs), strict=True))
-    courses = dict(zip(names, region_courses(scene, stcs), strict=True))
-    return Findings(scene, scenes, courses, fits, notes, warnings, outside)
+            stcs, _, posteriors = _fit(averages, epochs, response, anatomy)
+        halves.append(Scene(strongest_of(stcs), response.forward, posteriors[0], subjects_dir))
+    odd, even = halves
+    return verdicts(scene, odd, even)
 
 
 def _fit(
     evokeds: list[mne.Evoked], epochs: list[mne.BaseEpochs], response: Response, anatomy: str
-) -> list[list]:
-    """Give the conditions' estimates, residuals and posteriors."""
+) -> Fitted:
     joint = len(evokeds) > 1
-    results = apply_hgpss_inverse(
+    stc, residual, posterior = apply_hgpss_inverse(
         evokeds if joint else evokeds[0],
         response.forward,
         response.noise_cov,
@@ -103,4 +100,6 @@ def _fit(
         return_posterior=True,
         joint=joint,
     )
-    return [each if joint else [each] for each in results]
+    if joint:
+        return Fitted(stc, residual, posterior)
+    return Fitted([stc], [residual], [posterior])

@@ -9,15 +9,17 @@ from ...results.peaks import MIN_PROBABILITY
 from ...results.scene import Scene
 from ...results.table.halves import LAG
 from ...results.units import MILLI, milliseconds
+from ...viz.pages.findings import Findings
+from ...viz.pages.parts import Methods
 from .. import citing
 from .changes import Changes
-from .findings import Findings
 
 
-def response_methods(response: Response, findings: Findings, settings: Options) -> str:
+def response_methods(response: Response, findings: Findings, settings: Options) -> Methods:
     """Describe how an average was made and localised, for the user to check and to adapt."""
-    evoked, scene = response.evoked, findings.scene
-    misfit = next(iter(findings.fits.values()))[1]
+    evoked = response.evoked
+    scene = findings.scene
+    misfit = next(iter(findings.fits.values())).misfit
     kinds = list(dict.fromkeys(misfit.types.tolist()))
     said = [
         citing.software(),
@@ -27,25 +29,19 @@ def response_methods(response: Response, findings: Findings, settings: Options) 
     if evoked.baseline is not None:
         span = " to ".join(map(milliseconds, settings.baseline or evoked.baseline))
         said.append(f"The mean from {span} was subtracted.")
-    if response.epochs and (limited := [kind for kind in kinds if kind in LIMITS]):
+    limited = [kind for kind in kinds if kind in LIMITS]
+    if response.epochs and limited:
         said.append(citing.rejection(limited, settings))
-    averages = " and ".join(
-        # An average from another program has lost its count, and claims one trial.
-        f"{f'{each.nave:g} trials of ' * (each.nave != 1)}'{name}'"
-        for name, each in zip(findings.fits, response.evokeds, strict=True)
-    )
     noise = "given" if settings.cov else f"estimated from {_noise(response, settings)}"
+    said += [_averages(list(findings.fits), response), f"The noise covariance was {noise}."]
     measured = trials_argument(response.epochs) is not None
-    said += [
-        f"The average{'s' * (len(findings.fits) > 1)} of {averages} ran from "
-        f"{milliseconds(evoked.times[0])} to {milliseconds(evoked.times[-1])}.",
-        f"The noise covariance was {noise}.",
-        *[citing.MEASURED] * measured,
-        _head(response.forward, kinds, settings),
-        *citing.model(findings.posterior.prior, response.forward),
-        *["Both conditions shared one set of sources."] * (len(findings.fits) > 1),
-        *_listing(scene, tempered=not measured),
-    ]
+    if measured:
+        said.append(citing.MEASURED)
+    said.append(_head(response.forward, kinds, settings))
+    said += citing.model(findings.posterior.prior, response.forward)
+    if len(findings.fits) > 1:
+        said.append("Both conditions shared one set of sources.")
+    said += _listing(scene, tempered=not measured)
     if scene.halves:
         said.append(
             "The odd and the even trials were also fitted separately; a half reproduced a source "
@@ -54,10 +50,11 @@ def response_methods(response: Response, findings: Findings, settings: Options) 
     return citing.cited(said)
 
 
-def power_methods(changes: Changes, settings: Options) -> str:
+def power_methods(changes: Changes, settings: Options) -> Methods:
     """Describe how band power was measured and localised."""
     comparison = changes.comparison
-    kinds, (name, *others) = list(dict.fromkeys(comparison.kinds.tolist())), comparison.powers
+    kinds = list(dict.fromkeys(comparison.kinds.tolist()))
+    name, *others = comparison.powers
     reference = "a given noise covariance" if settings.cov else "white sensor noise"
     if others:
         reference = f"that of '{others[0]}', and rises and falls were fitted separately"
@@ -75,17 +72,34 @@ def power_methods(changes: Changes, settings: Options) -> str:
     )
 
 
+def _averages(names: list[str], response: Response) -> str:
+    described = []
+    for name, evoked in zip(names, response.evokeds, strict=True):
+        # An average from another program has lost its count, and claims one trial.
+        described.append(f"'{name}'" if evoked.nave == 1 else f"{evoked.nave:g} trials of '{name}'")
+    noun = "averages" if len(names) > 1 else "average"
+    times = response.evoked.times
+    return (
+        f"The {noun} of {' and '.join(described)} ran from {milliseconds(times[0])} to "
+        f"{milliseconds(times[-1])}."
+    )
+
+
 def _band(info: mne.Info) -> str:
     """Name the filters that are on record. A low-pass at the Nyquist rate is none."""
-    edges = [f"high-passed at {info['highpass']:g} Hz"] * bool(info["highpass"])
-    edges += [f"low-passed at {info['lowpass']:g} Hz"] * bool(info["lowpass"] < info["sfreq"] / 2)
+    edges = []
+    if info["highpass"]:
+        edges.append(f"high-passed at {info['highpass']:g} Hz")
+    if info["lowpass"] < info["sfreq"] / 2:
+        edges.append(f"low-passed at {info['lowpass']:g} Hz")
     return f", {' and '.join(edges)}" if edges else ""
 
 
 def _noise(response: Response, settings: Options) -> str:
     if response.noise_cov is None:
         return "the average itself"
-    return f"{citing.baseline(settings)}{', in single trials' * bool(response.epochs)}"
+    baseline = citing.baseline(settings)
+    return f"{baseline}, in single trials" if response.epochs else baseline
 
 
 def _head(forward: mne.Forward, kinds: list[str], settings: Options) -> str:
@@ -100,10 +114,12 @@ def _head(forward: mne.Forward, kinds: list[str], settings: Options) -> str:
 def _listing(scene: Scene, *, tempered: bool) -> list[str]:
     anatomy = scene.anatomy
     frame = "MNI305" if anatomy.coordinates[0] == "MNI" else "MRI"
-    caution = ", tempered as far as the noise was uncertain" * tempered
-    return [
+    caution = ", tempered as far as the noise was uncertain" if tempered else ""
+    said = [
         f"Sources with a confidence (the posterior probability of their existence{caution}) of at "
         f"least {MIN_PROBABILITY} are reported, in {frame} coordinates, with the 95% credible "
         "radius of their centre, which allows for heavy-tailed coregistration error.",
-        *[citing.atlas(anatomy)] * (anatomy.regions is not None and bool(anatomy.hemispheres)),
     ]
+    if anatomy.regions is not None and anatomy.hemispheres:
+        said.append(citing.atlas(anatomy))
+    return said

@@ -13,7 +13,8 @@ from ..quality import UNITS
 
 PREFERRED = ("eeg", *UNITS)  # The first of these types that the data have is shown.
 MAX_PEAKS = 4  # More do not fit on a page.
-MIN_HEIGHT, MIN_PROMINENCE = 0.3, 0.08  # Shares of the highest global field power.
+MIN_HEIGHT = 0.3  # Of the highest global field power.
+MIN_PROMINENCE = 0.08  # Of the same.
 APART = 0.02  # s between peaks
 
 
@@ -31,7 +32,7 @@ class Waveforms(NamedTuple):
         kind = next(kind for kind in PREFERRED if kind in misfit.types)
         rows = np.flatnonzero(misfit.types == kind)
         names = [misfit.names[row] for row in rows]
-        return cls(kind, names, misfit.times, UNITS[kind][2] * misfit.data[rows])
+        return cls(kind, names, misfit.times, UNITS[kind].scale * misfit.data[rows])
 
     @classmethod
     def at(cls, evoked: mne.Evoked, times: np.ndarray) -> "Waveforms":
@@ -43,8 +44,9 @@ class Waveforms(NamedTuple):
             raise ValueError("evoked has no EEG or MEG. Pass the average that was localised.")
         own = evoked.copy().pick(kind, exclude="bads")
         data = own.data[:, [nearest_sample(own.times, time) for time in times]]
-        data = data - data.mean(axis=0) * (kind == "eeg")
-        return cls(kind, own.ch_names, times, UNITS[kind][2] * data)
+        if kind == "eeg":
+            data = data - data.mean(axis=0)
+        return cls(kind, own.ch_names, times, UNITS[kind].scale * data)
 
     @property
     def field_power(self) -> np.ndarray:
@@ -54,8 +56,10 @@ class Waveforms(NamedTuple):
     def minus(self, other: "Waveforms") -> "Waveforms":
         """Give the difference waves, on the channels that both have."""
         names = [name for name in self.names if name in other.names]
-        own, others = (e.data[[e.names.index(name) for name in names]] for e in (self, other))
-        return self._replace(names=names, data=own - others)
+        return self._replace(names=names, data=self._rows(names) - other._rows(names))
+
+    def _rows(self, names: list[str]) -> np.ndarray:
+        return self.data[[self.names.index(name) for name in names]]
 
 
 def with_peak_of(waves: Waveforms, samples: list[int]) -> list[int]:
@@ -75,8 +79,9 @@ def latencies(
         return sorted({nearest_sample(times, time) for time in wanted})
     power = np.mean([np.interp(times, e.times, e.field_power) for e in conditions], axis=0)
     apart = max(APART / np.diff(times[:2]).max(initial=1e-9), 1) if len(times) > 1 else 1
-    least = power.max() * np.array([MIN_HEIGHT, MIN_PROMINENCE])
-    peaks, found = find_peaks(power, least[0], distance=apart, prominence=least[1])
+    peaks, found = find_peaks(
+        power, MIN_HEIGHT * power.max(), distance=apart, prominence=MIN_PROMINENCE * power.max()
+    )
     ranked = peaks[np.argsort(-found["prominences"], kind="stable")]
     # The highest may be at an end, as in a window that stops at a spike's peak.
     highest = int(power.argmax())

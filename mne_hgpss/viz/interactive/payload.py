@@ -3,10 +3,10 @@
 import base64
 import zlib
 from collections.abc import Mapping
-from typing import Any
 
 import nibabel
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from ...results.anatomy import Anatomy, Hemisphere
@@ -44,7 +44,19 @@ def payload(scenes: Mapping[str, Scene], waves: Mapping[str, Waveforms], sample:
     names, numbers = np.unique([name or "" for name in regions], return_inverse=True)
     axis, places = abscissa(first)
     is_volume = anatomy.in_volume[first.size.max(axis=1).argmax()] or not anatomy.hemispheres
+    # Conditions that were fitted together have one probability, which is stored once.
     probabilities = {id(scene.probability): scene.probability for scene in scenes.values()}
+    conditions = [
+        {
+            "name": name,
+            "current": _bytes(scene.size, peak),
+            "probability": list(probabilities).index(id(scene.probability)),
+            "hasPosterior": scene.posterior is not None,
+            "sources": _sources(scene, is_volume),
+            "traces": _butterfly(waves[name]) if name in waves else _courses(scene),
+        }
+        for name, scene in scenes.items()
+    ]
     return {
         "axis": axis,
         "places": np.round(places, 3).tolist(),
@@ -61,20 +73,10 @@ def payload(scenes: Mapping[str, Scene], waves: Mapping[str, Waveforms], sample:
         "regionOf": packed(numbers, "u4"),
         "cortex": None if is_volume else _cortex(anatomy),
         "volume": _volume(anatomy) if is_volume else None,
-        "views": {name: {"hemis": hemis, "eye": eye} for name, (hemis, eye) in VIEWS.items()},
+        "views": {name: view._asdict() for name, view in VIEWS.items()},
         "view": None if is_volume else best_view(anatomy, first.size[:, sample]),
         "probabilities": [_bytes(each, 1.0) for each in probabilities.values()],
-        "conditions": [
-            {
-                "name": name,
-                "current": _bytes(scene.size, peak),
-                "probability": list(probabilities).index(id(scene.probability)),
-                "hasPosterior": scene.posterior is not None,
-                "sources": _sources(scene, is_volume),
-                "traces": _butterfly(waves[name]) if name in waves else _courses(scene),
-            }
-            for name, scene in scenes.items()
-        ],
+        "conditions": conditions,
     }
 
 
@@ -85,9 +87,10 @@ def _bytes(values: np.ndarray, peak: float) -> dict[str, str]:
     return packed(np.diff(levels, axis=0, prepend=np.uint8(0)), "u1")
 
 
-def _colours() -> dict[str, Any]:
-    def css(colour: Any) -> str:
-        return "rgb({},{},{})".format(*np.rint(255 * np.resize(colour, 4)[:3]).astype(int))
+def _colours() -> dict[str, object]:
+    def css(colour: ArrayLike) -> str:
+        red, green, blue = np.rint(255 * np.resize(colour, 3)).astype(int)
+        return f"rgb({red},{green},{blue})"
 
     return {
         "gyrus": css(GYRUS),
@@ -97,12 +100,12 @@ def _colours() -> dict[str, Any]:
     }
 
 
-def _cortex(anatomy: Anatomy) -> list[dict[str, Any]]:
+def _cortex(anatomy: Anatomy) -> list[dict[str, object]]:
     pairs = zip(anatomy.hemispheres, anatomy.src, strict=False)
     return [_hemisphere(hemi, space.get("use_tris")) for hemi, space in pairs]
 
 
-def _hemisphere(hemi: Hemisphere, coarse: np.ndarray | None) -> dict[str, Any]:
+def _hemisphere(hemi: Hemisphere, coarse: np.ndarray | None) -> dict[str, object]:
     mesh = hemi.triangles
     if len(hemi.points) > MAX_VERTICES and coarse is not None and len(coarse):
         mesh = coarse
@@ -118,7 +121,7 @@ def _hemisphere(hemi: Hemisphere, coarse: np.ndarray | None) -> dict[str, Any]:
     }
 
 
-def _volume(anatomy: Anatomy) -> dict[str, Any]:
+def _volume(anatomy: Anatomy) -> dict[str, object]:
     rows = np.flatnonzero(anatomy.in_volume)
     low = anatomy.positions.min(axis=0) - MARGIN
     shape = np.ceil((anatomy.positions.max(axis=0) + MARGIN - low) / VOXEL).astype(int)
@@ -136,7 +139,7 @@ def _volume(anatomy: Anatomy) -> dict[str, Any]:
     }
 
 
-def _sources(scene: Scene, is_volume: bool) -> list[dict[str, Any]]:
+def _sources(scene: Scene, is_volume: bool) -> list[dict[str, object]]:
     sources = []
     for region, row in zip(scene.regions, tabulate(scene), strict=True):
         peak = scene.peak_sample(region)
@@ -163,7 +166,7 @@ def _sources(scene: Scene, is_volume: bool) -> list[dict[str, Any]]:
     return sources
 
 
-def _courses(scene: Scene) -> dict[str, Any]:
+def _courses(scene: Scene) -> dict[str, object]:
     """Give the sources' waveforms, or without any the largest value at each time."""
     courses = [scene.course(region) for region in scene.regions] or [scene.size.max(axis=0)]
     return {
@@ -173,7 +176,7 @@ def _courses(scene: Scene) -> dict[str, Any]:
     }
 
 
-def _butterfly(waves: Waveforms) -> dict[str, Any]:
+def _butterfly(waves: Waveforms) -> dict[str, object]:
     largest = np.argsort(-np.ptp(waves.data, axis=1))[:MAX_TRACES]
     title, unit, _ = UNITS[waves.kind]
     return {

@@ -3,7 +3,7 @@
 import html
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
@@ -20,6 +20,7 @@ from ...results.posterior import Posterior
 from ...results.scene import Scene, strongest_of
 from ...template.cache import scratch_folder
 from ..erp.waveforms import Waveforms
+from ..estimates import Estimate
 from ..figures import still
 from ..pages.parts import image
 from .payload import packed, payload
@@ -69,11 +70,11 @@ class Viewer:
 
 
 def plot_interactive(
-    stc: Any,
+    stc: Estimate | Mapping[str, Estimate] | Sequence[Estimate],
     forward: mne.Forward,
-    posterior: Posterior | Mapping[str, Posterior] | None = None,
+    posterior: Posterior | Mapping[str, Posterior] | Sequence[Posterior] | None = None,
     *,
-    evoked: mne.Evoked | Mapping[str, mne.Evoked] | None = None,
+    evoked: mne.Evoked | Mapping[str, mne.Evoked] | Sequence[mne.Evoked] | None = None,
     time: float | None = None,
     title: str = "Source estimate",
     atlas: Atlas | None = None,
@@ -113,7 +114,7 @@ def plot_interactive(
     strongest = strongest_of(list(stcs.values()))
     if any(not np.allclose(each.times, strongest.times) for each in stcs.values()):
         raise ValueError("The conditions differ in their times. Crop them alike.")
-    if isinstance(posterior, Mapping | list | tuple):
+    if isinstance(posterior, Mapping | Sequence):
         posteriors = _by_name("posterior", posterior, list(stcs))
         scenes = {
             name: Scene(each, forward, posteriors[name], subjects_dir, atlas=atlas)
@@ -127,16 +128,16 @@ def plot_interactive(
     return make_viewer(scenes, waves, title=title, time=time)
 
 
-def _by_name(argument: str, given: Any, names: list[str] | None) -> dict[str, Any]:
+def _by_name(argument: str, given: object, names: list[str] | None) -> dict[str, Any]:
     """Give a dict, a list or one item by the conditions' names, which ``stc`` sets."""
     if isinstance(given, Mapping):
         named = {str(name): each for name, each in given.items()}
     else:
         items = list(given) if isinstance(given, list | tuple) else [given]
-        numbered = [f"Condition {k}" for k in range(1, len(items) + 1)]
-        named = dict(
-            zip(names if names and len(names) == len(items) else numbered, items, strict=True)
-        )
+        keys = [f"Condition {k}" for k in range(1, len(items) + 1)]
+        if names and len(names) == len(items):
+            keys = names
+        named = dict(zip(keys, items, strict=True))
     if names is not None and set(named) != set(names):
         raise ValueError(f"{argument} must have an item for each condition of stc: {names}.")
     return named

@@ -7,13 +7,14 @@ from ...results.atlases import region_in_sentence, region_in_words
 from ...results.atlases.words import SIDES
 from ...results.peaks import Region
 from ...results.scene import Scene
-from ...results.table import Source, html_table, tabulate
+from ...results.table import Source, SourceTable, html_table, tabulate
 from ...results.table.halves import LAG
 from ...results.units import CURRENT, MILLI, NANO, hertz, milliseconds, rounded
-from .parts import paragraph
+from .parts import caption, paragraph, wide_table
 
 MIN_SHARE = 0.05  # Regions with less are summed, or a wide radius would list dozens.
 MAX_SHARES = 3  # And so are all but the likeliest few.
+MIN_REST = 0.005  # A smaller sum would be written as 0%.
 VAGUE = 0.3  # If no region has this share, to name one without a caution would mislead.
 NEAR_EYES = ("lateralorbitofrontal", "medialorbitofrontal", "frontalpole")
 NOTHING = (
@@ -50,17 +51,19 @@ CONTRAST = (
 
 def headline(scene: Scene, noun: str = "source", sizes: bool = True) -> str:
     """Describe the table's first row. Conditions have no peak in common, hence ``sizes``."""
-    if not (table := tabulate(scene)):
+    table = tabulate(scene)
+    if not table:
         return NO_POWER if scene.is_power else NOTHING
-    first, peak = table[0], scene.when(scene.sample(None))
+    first = table[0]
     which = f"The one {noun}" if len(table) == 1 else f"The strongest of {len(table)} {noun}s"
+    peak = scene.when(scene.sample(None))
     when = f" peaks at {peak}, and" if sizes and peak and len(scene.times) > 1 else ""
     where = region_in_sentence(first.region) if first.region else _in_words(first)
-    vague = max(scene.shares(scene.regions[0]).values(), default=1) < VAGUE
+    likeliest = max(scene.shares(scene.regions[0]).values(), default=1)
+    vague = ", which spans several regions" if likeliest < VAGUE else ""
     return (
         f"{which}{when} is centred in the {where}. Its confidence is {first.confidence:.2f}, and "
-        f"its 95% credible radius {round(MILLI * first.radius)} mm"
-        f"{', which spans several regions' * vague}."
+        f"its 95% credible radius {round(MILLI * first.radius)} mm{vague}."
     )
 
 
@@ -72,26 +75,26 @@ def answer(scene: Scene, sizes: bool = True) -> str:
 def reading(scenes: Iterable[Scene]) -> str:
     """Say how to read the summaries of these scenes; nothing if they have no source."""
     rows = [row for scene in scenes for row in tabulate(scene)]
-    eyes = any((row.region or "").startswith(NEAR_EYES) for row in rows)
-    keys = [READING] * bool(rows) + [HALVES] * any(row.halves for row in rows)
-    return paragraph(EYES) * eyes + "".join(paragraph(key, "small text-muted") for key in keys)
+    page = ""
+    if any((row.region or "").startswith(NEAR_EYES) for row in rows):
+        page += paragraph(EYES)
+    if rows:
+        page += caption(READING)
+    if any(row.halves for row in rows):
+        page += caption(HALVES)
+    return page
 
 
 def summary(scene: Scene, noun: str = "Source", sizes: bool = True) -> str:
-    """Give a line for each source. An estimate of one sample has no times."""
-    if not (table := tabulate(scene)):
+    """Give a line for each source."""
+    table = tabulate(scene)
+    if not table:
         return ""
     columns = {
         noun: [str(number + 1) for number in range(len(table))],
         "Centre": [_centre(row) for row in table],
+        **_when_columns(scene, table, sizes),
     }
-    if len(scene.times) > 1 and not scene.is_power:
-        if sizes:
-            columns["Peak"] = [milliseconds(row.peak_time) for row in table]
-        columns["Lasts"] = [range_in_words(milliseconds, row.onset, row.offset) for row in table]
-    elif len(scene.times) > 1 and (bands := [row.frequencies for row in table if row.frequencies]):
-        columns["Peak"] = [hertz(peak) for _, peak, _ in bands]
-        columns["Spans"] = [range_in_words(hertz, low, high) for low, _, high in bands]
     if sizes and scene.is_power:
         _, unit, scale = scene.quantity
         columns["Power"] = [f"{rounded(scale * (row.power or 0), 4)} {unit}" for row in table]
@@ -101,32 +104,44 @@ def summary(scene: Scene, noun: str = "Source", sizes: bool = True) -> str:
     columns["Radius"] = [f"{round(MILLI * row.radius)} mm" for row in table]
     if scene.halves:
         columns["Halves"] = scene.halves
-    if any(shares := [shares_in_words(scene.shares(region), 1) for region in scene.regions]):
+    shares = [shares_in_words(scene.shares(region), 1) for region in scene.regions]
+    if any(shares):
         columns["Credible region"] = shares
-    return wide(html_table(zip(*columns.values(), strict=True), list(columns)))
+    return wide_table(zip(*columns.values(), strict=True), list(columns))
+
+
+def _when_columns(scene: Scene, table: SourceTable, sizes: bool) -> dict[str, list[str]]:
+    """Give the sources' times or frequencies. An estimate of one sample has none."""
+    columns: dict[str, list[str]] = {}
+    if len(scene.times) == 1:
+        return columns
+    bands = [row.frequencies for row in table if row.frequencies]
+    if not scene.is_power:
+        if sizes:
+            columns["Peak"] = [milliseconds(row.peak_time) for row in table]
+        columns["Lasts"] = [span(row.onset, row.offset) for row in table]
+    elif bands:
+        columns["Peak"] = [hertz(peak) for _, peak, _ in bands]
+        columns["Spans"] = [span(low, high, hertz) for low, _, high in bands]
+    return columns
 
 
 def sources_on(scene: Scene, samples: Sequence[int]) -> str:
     """Give the amplitude of each source at each of these samples, where it is on."""
-    rows = [
-        [number, _centre(row), *map(_current, course)]
-        for number, (region, row) in enumerate(zip(scene.regions, tabulate(scene), strict=True), 1)
-        if not all(map(isnan, course := scene.course(region)[list(samples)]))
-    ]
+    rows = []
+    for number, (region, row) in enumerate(zip(scene.regions, tabulate(scene), strict=True), 1):
+        amplitudes = scene.course(region)[list(samples)]
+        if not all(map(isnan, amplitudes)):
+            rows.append([number, _centre(row), *map(_current, amplitudes)])
     header = ["Source", "Centre", *(f"At {scene.when(sample)}" for sample in samples)]
-    return wide(html_table(rows, header)) if rows else ""
-
-
-def wide(cells: str) -> str:
-    """Let a table scroll sideways, and keep its line breaks."""
-    return f'<div class="table-responsive small" style="white-space: pre">{cells}</div>'
+    return wide_table(rows, header) if rows else ""
 
 
 def _current(amplitude: float) -> str:
     return "off" if isnan(amplitude) else f"{NANO * amplitude:.1f} {CURRENT}"
 
 
-def range_in_words(written: Callable[[float], str], first: float, last: float) -> str:
+def span(first: float, last: float, written: Callable[[float], str] = milliseconds) -> str:
     """Give "110 to 150 ms"."""
     return f"{written(first).split()[0]} to {written(last)}"
 
@@ -140,7 +155,7 @@ def contrast(scenes: Mapping[str, Scene]) -> str:
         [number, *(_peak(scene, region) for scene in scenes.values())]
         for number, region in enumerate(regions, 1)
     ]
-    return html_table(rows, ["Source", *scenes]) + paragraph(CONTRAST, "small text-muted")
+    return html_table(rows, ["Source", *scenes]) + caption(CONTRAST)
 
 
 def _peak(scene: Scene, region: Region) -> str:
@@ -155,13 +170,17 @@ def _centre(source: Source) -> str:
 def _in_words(source: Source) -> str:
     place = ", ".join(str(round(MILLI * value)) for value in source.position)
     side = SIDES.get(source.structure)
-    return f"{f'{side} hemisphere' if side else source.structure}, at ({place}) mm"
+    structure = f"{side} hemisphere" if side else source.structure
+    return f"{structure}, at ({place}) mm"
 
 
 def shares_in_words(shares: Mapping[str, float], across: int = 2) -> str:
     """List the likeliest regions with their percentages, so many to a line."""
-    listed = {name: s for name, s in list(shares.items())[:MAX_SHARES] if s >= MIN_SHARE}
-    cells = [f"{region_in_words(name)} {s:.0%}" for name, s in listed.items()]
-    if listed and (rest := 1 - sum(listed.values())) >= 0.005:
+    likeliest = list(shares.items())[:MAX_SHARES]
+    listed = {name: share for name, share in likeliest if share >= MIN_SHARE}
+    cells = [f"{region_in_words(name)} {share:.0%}" for name, share in listed.items()]
+    rest = 1 - sum(listed.values())
+    if listed and rest >= MIN_REST:
         cells.append(f"elsewhere {rest:.0%}")
-    return ",\n".join(", ".join(cells[k : k + across]) for k in range(0, len(cells), across))
+    lines = [", ".join(cells[k : k + across]) for k in range(0, len(cells), across)]
+    return ",\n".join(lines)

@@ -15,7 +15,8 @@ LARGE = 0.3  # Its share of the data's peak power, from which it may hide or ben
 
 
 def _is_artefact(found: OutsideSource) -> bool:
-    return found.kind != "deep" and found.confidence >= SURE and not found.share < LARGE
+    is_small = found.share < LARGE  # An unknown share, which is NaN, is not.
+    return found.kind != "deep" and found.confidence >= SURE and not is_small
 
 
 def outside_notes(posteriors: Iterable[Posterior]) -> list[Note]:
@@ -31,13 +32,18 @@ def outside_notes(posteriors: Iterable[Posterior]) -> list[Note]:
 
 def fit_warnings(posterior: Posterior, misfit: Misfit | None) -> list[str]:
     """Say if the fit is poor, or did not converge."""
-    unsettled = (
-        f"{convergence(posterior)}, so the estimate may be inaccurate. Raise max_iter in EPOptions."
-    )
-    poor = misfit and misfit.complaint(posterior.outside)
+    warnings = []
+    complaint = misfit and misfit.complaint(posterior.outside)
     if posterior.unexplained > UNEXPLAINED:
-        poor = (
+        warnings.append(
             "A clear response is left unexplained: the estimate misses "
             f"{posterior.unexplained:.0%} of its power, so its locations are unreliable. {CAUSES}"
         )
-    return [text for text in (poor, not posterior.converged and unsettled) if text]
+    elif complaint:
+        warnings.append(complaint)
+    if not posterior.converged:
+        warnings.append(
+            f"{convergence(posterior)}, so the estimate may be inaccurate. Raise max_iter in "
+            "EPOptions."
+        )
+    return warnings

@@ -4,10 +4,10 @@ import base64
 import html
 import io
 import platform
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from importlib.metadata import version
-from typing import Any
+from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -30,6 +30,17 @@ PRIOR_UNITS = {
 }
 
 
+class Methods(NamedTuple):
+    """A paragraph for a paper, and the references that it cites."""
+
+    text: str
+    references: list[str]
+
+    def html(self) -> str:
+        """Set the one above the others."""
+        return paragraph(self.text) + bullets(self.references)
+
+
 def add_section(report: mne.Report, title: str, parts: Mapping[str, str]) -> None:
     """Add these parts by their headings, less the empty ones."""
     for heading, content in parts.items():
@@ -40,6 +51,22 @@ def add_section(report: mne.Report, title: str, parts: Mapping[str, str]) -> Non
 def paragraph(text: str, style: str = "") -> str:
     """Set text as a paragraph, with Bootstrap's classes."""
     return f'<p class="{style}">{html.escape(text)}</p>'
+
+
+def caption(text: str) -> str:
+    """Set the small print below a figure or a table."""
+    return paragraph(text, "small text-muted")
+
+
+def leads(sentences: Iterable[str]) -> str:
+    """Set each of the sentences that a part opens with."""
+    return "".join(paragraph(text, "lead") for text in sentences)
+
+
+def wide_table(rows: Iterable[Sequence[object]], header: Sequence[str]) -> str:
+    """Give a table that scrolls sideways, and keeps its line breaks."""
+    cells = html_table(rows, header)
+    return f'<div class="table-responsive small" style="white-space: pre">{cells}</div>'
 
 
 def alerts(warnings: Iterable[str]) -> str:
@@ -89,11 +116,11 @@ def _data_address(picture: Image.Image) -> str:
 def interactive(frame: str) -> str:
     """Set a viewer's frame below a word on what it is. It is left out of a print."""
     words = "Drag to turn the brain, and click on the waveforms or on a row to go to that time."
-    return f'<div class="d-print-none">{paragraph(words, "small text-muted")}{frame}</div>'
+    return f'<div class="d-print-none">{caption(words)}{frame}</div>'
 
 
 def provenance(
-    assumptions: Iterable[str], settings: Mapping[str, Any], prior: Prior
+    assumptions: Iterable[str], settings: Mapping[str, object], prior: Prior
 ) -> dict[str, str]:
     """Give the parts that end a report: what was assumed, what was set, and what ran."""
     return {
@@ -112,7 +139,7 @@ def versions() -> str:
 
 
 def _model(prior: Prior) -> list[tuple[str, str]]:
-    def written(value: Any) -> str:
+    def written(value: float | tuple) -> str:
         return ", ".join(map(written, value)) if isinstance(value, tuple) else f"{value:.3g}"
 
     return [

@@ -1,7 +1,6 @@
 """One section of an ``mne.Report`` that shows an estimate and how far to trust it."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import mne
 from matplotlib.figure import Figure
@@ -12,17 +11,18 @@ from ...results.atlases import Atlas
 from ...results.posterior import Posterior
 from ...results.scene import Scene
 from ...results.table import tabulate
-from ..cap import CAP_CHECK, cap_figure, has_cap
+from ..cap import CAP_CHECK, cap_figure, electrodes_of
 from ..erp.figure import main_figure
 from ..erp.waveforms import Waveforms, latencies
+from ..estimates import Estimate
 from ..figures import courses_of_sources, overview
 from ..misfit import Misfit
 from ..quality import convergence, convergence_figure, fit_figure
 from .answer import answer, headline, sources_on
 from .cautions import fit_warnings, outside_notes
-from .parts import add_section, alerts, asides, image, paragraph, provenance
+from .parts import add_section, alerts, asides, caption, image, leads, paragraph, provenance
 
-MAX_BRAINS = 3  # Each takes a second to draw and 300 kB.
+MAX_BRAINS = 3  # More would repeat the table.
 COLUMNS = (
     "The area is that of a source's ROI, where the probability of activity is at least half of its "
     "highest. The probability is the highest at any one vertex, so it can be low for a confident "
@@ -38,7 +38,7 @@ COURSES = "Each source's amplitude while it is on. The dot is the peak in the ta
 
 def add_to_report(
     report: mne.Report,
-    stc: Any,
+    stc: Estimate,
     forward: mne.Forward,
     posterior: Posterior,
     *,
@@ -47,7 +47,7 @@ def add_to_report(
     noise_cov: mne.Covariance | None = None,
     title: str = "Source estimate",
     assumptions: Sequence[str] = (),
-    settings: Mapping[str, Any] | None = None,
+    settings: Mapping[str, object] | None = None,
     subjects_dir: Folder = None,
     warnings: Sequence[str] | None = None,
     times: Sequence[float] | None = None,
@@ -104,7 +104,8 @@ def add_to_report(
     if misfit is None:
         pictures = brains(scene, times)
     else:
-        samples = latencies([waves := Waveforms.of(misfit)], scene.times, times)
+        waves = Waveforms.of(misfit)
+        samples = latencies([waves], scene.times, times)
         pictures = peaks(main_figure(scene, waves, samples), scene, samples)
     parts = {
         "Peaks": opening(warnings, [headline(scene)], notes) + pictures,
@@ -119,20 +120,22 @@ def add_to_report(
 
 def opening(warnings: Sequence[str], headlines: Sequence[str], notes: Sequence[str]) -> str:
     """Give what a report says before its first picture."""
-    return alerts(warnings) + "".join(paragraph(line, "lead") for line in headlines) + asides(notes)
+    return alerts(warnings) + leads(headlines) + asides(notes)
 
 
 def peaks(figure: Figure, scene: Scene, samples: Sequence[int]) -> str:
     """Show the main figure, and the sources that are on at its latencies."""
-    picture = image(figure, "The waveforms, and the topography and the brain at each peak", True)
-    return picture + paragraph(PEAKS, "small text-muted") + sources_on(scene, samples)
+    picture = image(
+        figure, "The waveforms, and the topography and the brain at each peak", fill=True
+    )
+    return picture + caption(PEAKS) + sources_on(scene, samples)
 
 
 def courses(scene: Scene) -> str:
     """Show the sources over time; nothing if there are none."""
     if not scene.regions or scene.is_power or len(scene.times) < 2:
         return ""
-    return image(courses_of_sources(scene), "Time courses") + paragraph(COURSES, "small text-muted")
+    return image(courses_of_sources(scene), "Time courses") + caption(COURSES)
 
 
 def table(scene: Scene) -> str:
@@ -141,18 +144,20 @@ def table(scene: Scene) -> str:
         return ""
     cells = tabulate(scene)._repr_html_().replace(" (", "<br>(")  # Units go below their names.
     cells = f'<div class="table-responsive text-nowrap" style="font-size: 78%">{cells}</div>'
-    return cells + paragraph(COLUMNS, "small text-muted")
+    return cells + caption(COLUMNS)
 
 
 def brains(scene: Scene, times: Sequence[float] | None) -> str:
     """Show power at the frequencies of these numbers, or else at the sources' peaks."""
-    own = [scene.peak_sample(region) for region in scene.regions][:MAX_BRAINS]
-    samples = dict.fromkeys(
-        (own or [scene.sample(None)]) if times is None else map(scene.sample, times)
-    )
+    if times is not None:
+        samples = [scene.sample(time) for time in times]
+    elif scene.regions:
+        samples = [scene.peak_sample(region) for region in scene.regions[:MAX_BRAINS]]
+    else:
+        samples = [scene.sample(None)]
     return "".join(
-        image(overview(scene, sample, managed=False), f"Brains {scene.when(sample)}")
-        for sample in samples
+        image(overview(scene, sample), f"Brains {scene.when(sample)}")
+        for sample in dict.fromkeys(samples)
     )
 
 
@@ -174,6 +179,6 @@ def fit(posterior: Posterior, misfit: Misfit | None) -> str:
 
 def electrodes(forward: mne.Forward) -> str:
     """Show the placed cap; nothing without EEG."""
-    if not has_cap(forward):
+    if not electrodes_of(forward):
         return ""
     return paragraph(CAP_CHECK) + image(cap_figure(forward, managed=False), "The placed cap")

@@ -3,22 +3,22 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from scipy import stats
 
 from ...results.anatomy import Anatomy
-from ...results.atlases import region_in_words
-from ...results.units import CURRENT, MILLI, NANO
-from ..canvas import GYRUS, new_figure, plain
+from ...results.units import MILLI, NANO
+from ..canvas import GYRUS, legend_labels, new_figure, plain
 from ..figures import WIDTH, panels
+from ..traces import name_axes, region_axes
 
-COLUMNS = 3
 COVERAGE = 0.95
 DIFFERENCE = "0.15"  # The grey of a contrast, beside its conditions' colours.
 JITTER = 0.13  # Of the distance between two columns of points.
+GOLDEN_ANGLE = 2.4  # Its multiples spread the points evenly.
+FOLDS = 0.6  # How far the folds' greys show through a region's colour.
 
 
 def margin(values: np.ndarray) -> np.ndarray:
@@ -40,24 +40,23 @@ def waveforms_figure(
 
     ``spans`` are shaded, and the curve that is called ``difference`` is black.
     """
-    figure, axes = _panels(regions, height=2.1)
+    figure, axes = region_axes(regions, height=2.1)
     for region, ax in enumerate(axes):
         lines = []
         for number, (name, people) in enumerate(curves.items()):
             colour = DIFFERENCE if name == difference else f"C{number}"
             values = NANO * people[:, region]
             mean = values.mean(axis=0)
-            low, high = mean - margin(values), mean + margin(values)
+            low = mean - margin(values)
+            high = mean + margin(values)
             ax.fill_between(MILLI * times, low, high, color=colour, alpha=0.2, linewidth=0)
             lines += ax.plot(MILLI * times, mean, color=colour, linewidth=1.4)
         for start, stop in spans:
             ax.axvspan(MILLI * start, MILLI * stop, color="0.92", zorder=0)
         ax.axhline(0, color="0.6", linewidth=0.6, zorder=1)
         ax.set_xmargin(0)
-    figure.supxlabel("Time (ms)", fontsize="medium")
-    figure.supylabel(f"Current ({CURRENT})", fontsize="medium")
-    labels = [f" {plain(name)}" for name in curves]  # A legend skips those that begin with "_".
-    figure.legend(lines, labels, loc="outside upper center", ncols=4, frameon=False)
+    name_axes(figure)
+    figure.legend(lines, legend_labels(curves), loc="outside upper center", ncols=4, frameon=False)
     return figure
 
 
@@ -65,9 +64,11 @@ def points_figure(
     columns: Mapping[str, np.ndarray], *, regions: Sequence[str], label: str, paired: bool
 ) -> Figure:
     """Draw each person in each column of (people, regions), beside the mean and its interval."""
-    figure, axes = _panels(regions, height=2.3)
+    figure, axes = region_axes(regions, height=2.3)
     # A person keeps their place in every column, and in every run.
-    shifts = [JITTER * np.sin(2.4 * np.arange(len(each))) - JITTER for each in columns.values()]
+    shifts = [
+        JITTER * np.sin(GOLDEN_ANGLE * np.arange(len(each))) - JITTER for each in columns.values()
+    ]
     for region, ax in enumerate(axes):
         values = [each[:, region] for each in columns.values()]
         places = [number + shift for number, shift in enumerate(shifts)]
@@ -78,7 +79,7 @@ def points_figure(
             ax.errorbar(number + 1.5 * JITTER, own.mean(), margin(own), fmt="o", color="k", ms=4)
         ax.axhline(0, color="0.6", linewidth=0.6, zorder=0)
         ax.set_xticks(range(len(columns)), [plain(name) for name in columns])
-        ax.tick_params(axis="x", labelrotation=30 * (len(columns) > 3))
+        ax.tick_params(axis="x", labelrotation=30 if len(columns) > 3 else 0)
         ax.set_xlim(-0.6, len(columns) - 0.4)
     figure.supylabel(plain(label), fontsize="medium")
     return figure
@@ -88,7 +89,7 @@ def scatter_figure(
     covariate: np.ndarray, values: np.ndarray, *, regions: Sequence[str], name: str, label: str
 ) -> Figure:
     """Draw each person's (people, regions) over a covariate, with the line through them."""
-    figure, axes = _panels(regions, height=2.3)
+    figure, axes = region_axes(regions, height=2.3)
     ends = np.array([covariate.min(), covariate.max()])
     for own, ax in zip(values.T, axes, strict=True):
         ax.scatter(covariate, own, s=12, alpha=0.8, linewidth=0)
@@ -107,28 +108,14 @@ def regions_figure(
         painted[own] = value
     limit = abs(values).max() or 1
     scale = ScalarMappable(Normalize(-limit, limit), "RdBu_r")
-    canvases, layout, heights = panels(anatomy, abs(painted))
-    figure = new_figure(WIDTH, sum(heights) + 0.4, managed=False)
-    axes = figure.subplot_mosaic(layout, height_ratios=heights)
-    for key, canvas in enumerate(canvases):
-        colours = scale.to_rgba((canvas.sampler @ painted).reshape(canvas.grey.shape))[..., :3]
-        colours *= (canvas.light * (0.4 + 0.6 * canvas.grey / GYRUS))[..., None]
-        picture = np.dstack([colours.clip(0, 1), canvas.light > 0])
-        axes[key].imshow(picture, origin="lower", extent=canvas.extent)
-        axes[key].set_title(canvas.title, fontsize="medium")
-        axes[key].set_axis_off()
-    figure.colorbar(scale, ax=list(axes.values()), label=plain(label), shrink=0.8, aspect=14)
+    views = panels(anatomy, abs(painted))
+    figure = new_figure(WIDTH, sum(views.heights) + 0.4, managed=False)
+    axes = views.axes(figure)
+    for ax, canvas in zip(axes, views.canvases, strict=True):
+        colours = scale.to_rgba(canvas.image(painted))[..., :3]
+        shading = 1 - FOLDS * (1 - canvas.grey / GYRUS)
+        canvas.draw(ax, colours * shading[..., None])
+        ax.set_title(canvas.title, fontsize="medium")
+        ax.set_axis_off()
+    figure.colorbar(scale, ax=axes, label=plain(label), shrink=0.8, aspect=14)
     return figure
-
-
-def _panels(regions: Sequence[str], height: float) -> tuple[Figure, list[Axes]]:
-    n_columns = 2 if len(regions) == 4 else min(COLUMNS, len(regions))
-    n_rows = -(-len(regions) // n_columns)
-    figure = new_figure(WIDTH * max(n_columns, 2.4) / COLUMNS, height * n_rows + 0.7, managed=False)
-    axes = figure.subplots(n_rows, n_columns, sharey=True, squeeze=False).ravel()
-    for ax, region in zip(axes, regions, strict=False):
-        ax.set_title(plain(region_in_words(region)), fontsize="medium")
-        ax.spines[["top", "right"]].set_visible(False)
-    for ax in axes[len(regions) :]:
-        ax.remove()
-    return figure, list(axes[: len(regions)])

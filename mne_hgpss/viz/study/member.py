@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 import mne
 
@@ -10,14 +10,16 @@ from ..._notes import split_warnings
 from ...inverse.group import Group
 from ...results.anatomy import Folder
 from ...results.atlases import Atlas
-from ...results.posterior import Posterior
 from ...results.scene import Scene, strongest_of
 from ..figures import overview
 from ..misfit import Misfit
 from ..pages.answer import contrast, headline, summary
 from ..pages.cautions import fit_warnings, outside_notes
+from ..pages.findings import UNNAMED, Findings, Fit, scenes_of
 from ..pages.parts import alerts, asides, image, paragraph
 from ..quality import fit_figure
+
+Item = TypeVar("Item")
 
 QUALITY = ("Trials", "Channels", "Peak SNR", "Explained", "Sources", "Warnings")
 QUALITY_KEY = (
@@ -26,17 +28,22 @@ QUALITY_KEY = (
 )
 
 
+class Inputs(NamedTuple):
+    """What one person was fitted to."""
+
+    evokeds: mne.Evoked | Sequence[mne.Evoked]
+    forward: mne.Forward
+    noise_cov: mne.Covariance | None
+    notes: Sequence[str] = ()  # On how those were made. Some may be warnings.
+
+
 @dataclass(frozen=True)
 class Member:
-    """The dicts are by condition. After two, ``scenes`` has their difference."""
+    """One person's results."""
 
     name: str
-    scene: Scene  # The sources, in the order of their strength in any condition.
-    scenes: dict[str, Scene]
-    fits: dict[str, tuple[Posterior, Misfit]]
-    trials: list[float]
-    warnings: list[str]
-    outside: list[str]  # What is not cortex, and no warning.
+    findings: Findings
+    trials: list[float]  # For each condition.
 
     @classmethod
     def of(
@@ -44,68 +51,74 @@ class Member:
         name: str,
         group: Group,
         number: int,
-        inputs: tuple[Any, mne.Forward, mne.Covariance | None],
+        inputs: Inputs,
+        *,
         subjects_dir: Folder,
-        cautions: Sequence[str] = (),
-        atlas: Atlas | None = None,
+        atlas: Atlas | None,
     ) -> "Member":
-        """Take a person out of a group. ``inputs`` are their averages, forward and covariance."""
-        given, forward, noise_cov = inputs
-        evokeds, stcs, posteriors, residuals = (
-            list(each) if isinstance(each, list | tuple) else [each]
-            for each in (
-                given,
-                group.stcs[number],
-                group.posteriors[number],
-                group.residuals[number],
-            )
-        )
+        """Take the person of this number out of a group."""
+        evokeds: list[mne.Evoked] = _listed(inputs.evokeds)
+        stcs = _listed(group.stcs[number])
+        posteriors = _listed(group.posteriors[number])
+        residuals = _listed(group.residuals[number])
         if len(evokeds) != len(stcs):
             raise ValueError(
                 f"{name} has {len(evokeds)} averages and {len(stcs)} estimates. Give the evokeds "
                 "that the group was fitted to."
             )
-        names = [evoked.comment or "response" for evoked in evokeds]
-        if len(set(names)) < len(names):
-            names = [f"{each} ({k})" for k, each in enumerate(names, 1)]
-        misfits = [
-            Misfit(*pair, noise_cov, forward) for pair in zip(evokeds, residuals, strict=True)
-        ]
-        fits = dict(zip(names, zip(posteriors, misfits, strict=True), strict=True))
-        scene = Scene(strongest_of(stcs), forward, posteriors[0], subjects_dir, atlas=atlas)
-        if len(stcs) == 2:
-            names, stcs = [*names, " minus ".join(names)], [*stcs, stcs[0] - stcs[1]]
-        scenes = dict(zip(names, map(scene.showing, stcs), strict=True))
-        notes, artefacts = split_warnings(outside_notes(posteriors))
-        poor = (text for fit in fits.values() for text in fit_warnings(*fit))
-        warnings = list(dict.fromkeys([*poor, *artefacts, *cautions]))
-        return cls(name, scene, scenes, fits, [each.nave for each in evokeds], warnings, notes)
+        conditions = [evoked.comment or UNNAMED for evoked in evokeds]
+        if len(set(conditions)) < len(conditions):
+            conditions = [f"{each} ({k})" for k, each in enumerate(conditions, 1)]
+        fits = {}
+        for k, condition in enumerate(conditions):
+            misfit = Misfit(evokeds[k], residuals[k], inputs.noise_cov, inputs.forward)
+            fits[condition] = Fit(posteriors[k], misfit)
+        scene = Scene(strongest_of(stcs), inputs.forward, posteriors[0], subjects_dir, atlas=atlas)
+        notes, cautions = split_warnings(inputs.notes)
+        outside, artefacts = split_warnings(outside_notes(posteriors))
+        poor = [text for fit in fits.values() for text in fit_warnings(*fit)]
+        findings = Findings(
+            scene=scene,
+            scenes=scenes_of(scene, conditions, stcs),
+            fits=fits,
+            notes=notes,
+            warnings=list(dict.fromkeys([*poor, *artefacts, *cautions])),
+            outside=outside,
+        )
+        return cls(name, findings, [each.nave for each in evokeds])
 
     def quality(self) -> list[object]:
         """Give the cells below ``QUALITY``. Those of several conditions stand side by side."""
-        posteriors, misfits = zip(*self.fits.values(), strict=True)
+        fits = list(self.findings.fits.values())
         return [
             " / ".join(f"{count:g}" for count in self.trials),
-            len(misfits[0].data),
-            " / ".join(f"{each.data_power.max():.1f}" for each in misfits),
-            " / ".join(f"{each.explained_variance:.0%}" for each in posteriors),
-            len(self.scene.regions),
-            len(self.warnings) or "",
+            len(fits[0].misfit.data),
+            " / ".join(f"{fit.misfit.data_power.max():.1f}" for fit in fits),
+            " / ".join(f"{fit.posterior.explained_variance:.0%}" for fit in fits),
+            len(self.findings.scene.regions),
+            len(self.findings.warnings) or "",
         ]
 
     def parts(self) -> dict[str, str]:
         """Give the person's sources and the fit of each condition, by their headings."""
-        scene, alone = self.scene, len(self.fits) == 1
-        sources = alerts(self.warnings) + paragraph(headline(scene, sizes=alone))
-        sources += asides(self.outside) + summary(scene, sizes=alone)
-        sources += "" if alone else contrast(self.scenes)
-        if scene.regions:
-            name, first = next(iter(self.scenes.items()))
+        found = self.findings
+        alone = len(found.fits) == 1
+        sources = alerts(found.warnings) + paragraph(headline(found.scene, sizes=alone))
+        sources += asides(found.outside) + summary(found.scene, sizes=alone)
+        if not alone:
+            sources += contrast(found.scenes)
+        if found.scene.regions:
+            name, first = next(iter(found.scenes.items()))
             sample = first.sample(None)
             title = "" if alone else f"{name}, at {first.when(sample)}"
             sources += image(overview(first, sample, title=title), "The sources")
-        fits = (
-            paragraph(name, "fw-bold") + image(fit_figure(misfit, managed=False), "Data and fit")
-            for name, (_, misfit) in self.fits.items()
-        )
-        return {"Sources": sources, "Fit": "".join(fits)}
+        fits = ""
+        for name, fit in found.fits.items():
+            fits += paragraph(name, "fw-bold")
+            fits += image(fit_figure(fit.misfit, managed=False), "Data and fit")
+        return {"Sources": sources, "Fit": fits}
+
+
+def _listed(given: Item | Sequence[Item]) -> list[Item]:
+    """Give one item for each condition, though a person with one has it bare."""
+    return list(given) if isinstance(given, Sequence) else [given]

@@ -1,7 +1,6 @@
 """The picture of where and when the people of a group have sources."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import mne
 import numpy as np
@@ -15,8 +14,9 @@ from ...results.scene import nearest_sample
 from ...results.units import MILLI, milliseconds
 from ...solver.sharing import NEAR
 from ...template.subject import N_VERTICES, SUBJECT, template_subjects_dir
-from ..canvas import Canvas, add_colorbar, new_figure, plain, shown, write_number
-from ..figures import MAX_COURSES, WIDTH, panels
+from ..canvas import Canvas, add_colorbar, hide_box, new_figure, plain, shown, write_number
+from ..estimates import Estimate
+from ..figures import COURSES_HEIGHT, MAX_COURSES, TITLE_HEIGHT, WIDTH, panels
 
 MIN_PEAK = 0.1  # A lower prevalence is no peak.
 MIN_SCALE = 0.5  # The colours reach at least this far, so that a rare source looks rare.
@@ -25,7 +25,7 @@ LABEL = f"People with a source within {MILLI * NEAR:.0f} mm (%)"
 
 
 def plot_prevalence(
-    prevalence: Any,
+    prevalence: Group | Estimate,
     forward: mne.Forward | None = None,
     *,
     time: float | None = None,
@@ -55,16 +55,21 @@ def plot_prevalence(
     """
     prevalence = prevalence.prevalence if isinstance(prevalence, Group) else prevalence
     anatomy = anatomy_of(prevalence, forward, subjects_dir)
-    shares, times = anatomy.magnitude(prevalence), prevalence.times
+    shares = anatomy.magnitude(prevalence)
+    times = prevalence.times
     if prevalence.data.min() < 0 or shares.max() > 1:
         raise ValueError("A prevalence lies between 0 and 1. For currents, see plot_estimate.")
     sample = None if time is None else nearest_sample(times, time)
     peaks = find_peaks(anatomy, shares)
-    return shown(prevalence_figure(anatomy, shares, times, peaks, sample, managed=True), show)
+    figure = prevalence_figure(anatomy, shares, times, peaks, sample=sample, managed=True)
+    return shown(figure, show)
 
 
 def anatomy_of(
-    prevalence: Any, forward: mne.Forward | None, subjects_dir: Folder, atlas: Atlas | None = None
+    prevalence: Estimate,
+    forward: mne.Forward | None,
+    subjects_dir: Folder,
+    atlas: Atlas | None = None,
 ) -> Anatomy:
     """Give the forward's anatomy, or for want of one the template at the prevalence's vertices."""
     if not hasattr(prevalence, "vertices"):
@@ -83,7 +88,8 @@ def anatomy_of(
 
 def find_peaks(anatomy: Anatomy, shares: np.ndarray) -> list[int]:
     """Give the places that no neighbour ever exceeds, the most prevalent first."""
-    highest, peaks = shares.max(axis=1), []
+    highest = shares.max(axis=1)
+    peaks = []
     covered = highest < MIN_PEAK
     for row in np.argsort(-highest, kind="stable")[: np.sum(~covered)]:
         if not covered[row]:
@@ -97,25 +103,28 @@ def prevalence_figure(
     shares: np.ndarray,
     times: np.ndarray,
     peaks: Sequence[int],
-    sample: int | None,
-    managed: bool,
+    *,
+    sample: int | None = None,
+    managed: bool = False,
 ) -> Figure:
     """Make the figure of :func:`plot_prevalence` from (places, times), with these peaks."""
     values = 100 * (shares.max(axis=1) if sample is None else shares[:, sample])
     scale = 100 * max(shares.max(), MIN_SCALE)
-    canvases, layout, heights = panels(anatomy, values)
-    figure = new_figure(WIDTH, sum(heights) + 2.6, managed)
-    top, bottom = figure.subfigures(2, 1, height_ratios=[sum(heights) + 0.6, 2])
-    axes = top.subplot_mosaic(layout, height_ratios=heights)
-    for key, canvas in enumerate(canvases):
-        canvas.paint(axes[key], values, scale)
-        axes[key].set_title(canvas.title, fontsize="medium")
+    views = panels(anatomy, values)
+    heights = [sum(views.heights) + TITLE_HEIGHT, COURSES_HEIGHT]
+    figure = new_figure(WIDTH, sum(heights), managed)
+    top, bottom = figure.subfigures(2, 1, height_ratios=heights, squeeze=False).flat
+    axes = views.axes(top)
+    for ax, canvas in zip(axes, views.canvases, strict=True):
+        canvas.paint(ax, values, scale)
+        ax.set_title(canvas.title, fontsize="medium")
         for number, row in enumerate(peaks[:MAX_COURSES], 1):
-            _number(axes[key], canvas, anatomy.distances(row) < NEAR / 2, number)
-    add_colorbar(top, list(axes.values()), scale, LABEL)
+            _number(ax, canvas, anatomy.distances(row) < NEAR / 2, number)
+    add_colorbar(top, axes, scale, LABEL)
     when = "highest at any time" if sample is None else f"at {milliseconds(times[sample])}"
     top.suptitle(f"Prevalence, {when}")
-    _draw_courses(ax := bottom.subplots(), anatomy, shares, times, peaks)
+    ax = bottom.subplots()
+    _draw_courses(ax, anatomy, shares, times, peaks)
     if sample is not None:
         ax.axvline(MILLI * times[sample], color="0.4", linestyle=":")
     return figure
@@ -142,4 +151,4 @@ def _draw_courses(
         ax.plot(MILLI * times, 100 * shares.max(axis=0), color="0.3", label="Highest anywhere")
     ax.set(xlabel="Time (ms)", ylabel="People (%)", xmargin=0, ylim=(0, 102))
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize="small")
-    ax.spines[["top", "right"]].set_visible(False)
+    hide_box(ax)

@@ -1,17 +1,18 @@
 """The sources that people share: peaks of the prevalence, with each person's own source there."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 
 from ...results.anatomy import Anatomy
 from ...results.atlases import region_in_sentence, region_in_words
-from ...results.table import html_table
 from ...results.units import MILLI, milliseconds
 from ...solver.sharing import NEAR
-from ..pages.answer import range_in_words, shares_in_words, wide
-from ..pages.parts import paragraph
+from ..pages.answer import shares_in_words, span
+from ..pages.parts import paragraph, wide_table
 from .prevalence import find_peaks
 
 NOTHING = (
@@ -69,18 +70,28 @@ def shared_sources(
         ]
         if fitting:  # One source speaks for one peak.
             members[min(fitting, key=distances.__getitem__)].setdefault(own.person, own)
-    found = []
-    for row, people in members.items():
-        if len(people) < min(2, n_people):
-            continue
-        regions: dict[str, float] = {}
-        for own in people.values():
-            for name, share in anatomy.shares(own.place, own.radius).items():
-                regions[name] = regions.get(name, 0) + share / len(people)
-        ranked = dict(sorted(regions.items(), key=lambda item: -item[1]))
-        medians = np.median([own[2:] for own in people.values()], axis=0).tolist()
-        found.append(Shared(row, float(shares[row].max()), list(people), ranked, *medians))
-    return found
+    return [
+        _shared(anatomy, row, float(shares[row].max()), list(people.values()))
+        for row, people in members.items()
+        if len(people) >= min(2, n_people)
+    ]
+
+
+def _shared(anatomy: Anatomy, place: int, prevalence: float, owns: list[Own]) -> Shared:
+    shares: dict[str, float] = defaultdict(float)
+    for own in owns:
+        for name, share in anatomy.shares(own.place, own.radius).items():
+            shares[name] += share / len(owns)
+    return Shared(
+        place=place,
+        prevalence=prevalence,
+        people=[own.person for own in owns],
+        shares=dict(sorted(shares.items(), key=lambda item: -item[1])),
+        radius=float(median(own.radius for own in owns)),
+        onset=float(median(own.onset for own in owns)),
+        peak_time=float(median(own.peak_time for own in owns)),
+        offset=float(median(own.offset for own in owns)),
+    )
 
 
 def headline(anatomy: Anatomy, sources: Sequence[Shared], n_people: int) -> str:
@@ -88,13 +99,15 @@ def headline(anatomy: Anatomy, sources: Sequence[Shared], n_people: int) -> str:
     if not sources:
         return NOTHING
     first = sources[0]
-    which = f"The most prevalent of the group's {len(sources)} sources"
+    which = "The one source of the group"
+    if len(sources) > 1:
+        which = f"The most prevalent of the group's {len(sources)} sources"
     region = region_of(anatomy, first)
     place = f"the {region_in_sentence(region)}" if region else f"({_position(anatomy, first)}) mm"
     return (
-        f"{which if sources[1:] else 'The one source of the group'} is in or near {place}, and "
-        f"peaks at {milliseconds(first.peak_time)}. It is found in {len(first.people)} of "
-        f"{n_people} people, with a median radius of {MILLI * first.radius:.0f} mm."
+        f"{which} is in or near {place}, and peaks at {milliseconds(first.peak_time)}. It is found "
+        f"in {len(first.people)} of {n_people} people, with a median radius of "
+        f"{MILLI * first.radius:.0f} mm."
     )
 
 
@@ -110,15 +123,14 @@ def answer(anatomy: Anatomy, sources: Sequence[Shared], n_people: int) -> str:
             region_in_words(region_of(anatomy, each) or ""),
             _position(anatomy, each),
             milliseconds(each.peak_time),
-            range_in_words(milliseconds, each.onset, each.offset),
+            span(each.onset, each.offset),
             f"{len(each.people)} of {n_people}",
             f"{each.prevalence:.0%}",
             shares_in_words(each.shares, 1),
         ]
         for number, each in enumerate(sources, 1)
     ]
-    cells = html_table(rows, [*header, "People", "Prevalence", "Credible regions"])
-    return lead + wide(cells)
+    return lead + wide_table(rows, [*header, "People", "Prevalence", "Credible regions"])
 
 
 def region_of(anatomy: Anatomy, source: Shared) -> str | None:

@@ -2,21 +2,30 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
 
 import mne
 import numpy as np
 
+from ...ep.prior import Prior
 from ...inverse.group import Group
 from ...inverse.people import one_each
 from ...results.anatomy import Folder
 from ...results.atlases import Atlas
 from ...results.table import html_table
 from ...sources.common import common_space
-from ..cap import _electrodes
-from ..pages.parts import add_section, alerts, bullets, image, paragraph
+from ..cap import electrodes_of
+from ..pages.parts import (
+    Methods,
+    add_section,
+    alerts,
+    bullets,
+    caption,
+    image,
+    paragraph,
+    provenance,
+)
 from ..pages.report import electrodes
-from .member import QUALITY, QUALITY_KEY, Member
+from .member import QUALITY, QUALITY_KEY, Inputs, Member
 from .prevalence import anatomy_of, prevalence_figure
 from .shared import READING, Own, Shared, answer, shared_sources
 
@@ -26,9 +35,9 @@ SAME_PLACE = 1e-4  # m
 def add_group_to_report(
     report: mne.Report,
     group: Group,
-    evokeds: Sequence,
-    forwards: Any,
-    noise_covs: Any = None,
+    evokeds: Sequence[mne.Evoked | Sequence[mne.Evoked]],
+    forwards: mne.Forward | Sequence[mne.Forward],
+    noise_covs: mne.Covariance | Sequence[mne.Covariance | None] | None = None,
     *,
     names: Sequence[str] | None = None,
     title: str = "The group",
@@ -70,9 +79,10 @@ def add_group_to_report(
         )
     forwards = one_each("forwards", forwards, count)
     page = StudyPage(group, forwards, subjects_dir, atlas)
-    given = zip(evokeds, forwards, one_each("noise_covs", noise_covs, count), strict=True)
-    for number, (name, inputs) in enumerate(zip(names, given, strict=True)):
-        page.add(Member.of(name, group, number, inputs, subjects_dir, atlas=atlas))
+    covs = one_each("noise_covs", noise_covs, count)
+    for number, name in enumerate(names):
+        inputs = Inputs(evokeds[number], forwards[number], covs[number])
+        page.add(Member.of(name, group, number, inputs, subjects_dir=subjects_dir, atlas=atlas))
     page.write_group(report, title)
     page.write_people(report)
 
@@ -92,16 +102,19 @@ class StudyPage:
         first = forwards[0] if space.firsts else None
         self.anatomy = anatomy_of(group.prevalence, first, subjects_dir, atlas)
         self._shares = self.anatomy.magnitude(group.prevalence)
-        self._times, self._nearest = group.prevalence.times, space.nearest
+        self._times = group.prevalence.times
+        self._nearest = space.nearest
         self._owns: list[Own] = []
         self._quality: dict[str, list[object]] = {}
         self._sections: dict[str, dict[str, str]] = {}
         self._caps: dict[str, dict[str, np.ndarray]] = {}  # Those that are drawn, by person.
         self.flagged: list[str] = []
 
-    def add(self, member: Member, assumptions: Sequence[str] = ()) -> None:
+    def add(self, member: Member) -> None:
         """Take in the next person."""
-        scene, nearest = member.scene, self._nearest[len(self._sections)]
+        scene = member.findings.scene
+        assumptions = member.findings.notes
+        nearest = self._nearest[len(self._sections)]
         for region in scene.regions:
             row, radius, _ = scene.home(region)
             peak = scene.peak_sample(region)
@@ -112,7 +125,8 @@ class StudyPage:
             "Electrodes": self._cap(member),
             "Assumptions": bullets(assumptions) if assumptions else "",
         }
-        self.flagged += [member.name] if member.warnings else []
+        if member.findings.warnings:
+            self.flagged.append(member.name)
 
     @cached_property
     def sources(self) -> list[Shared]:
@@ -129,18 +143,26 @@ class StudyPage:
     ) -> None:
         """Add the group's section, with ``more`` parts after its sources."""
         peaks = [each.place for each in self.sources]
-        figure = prevalence_figure(self.anatomy, self._shares, self._times, peaks, None, False)
+        figure = prevalence_figure(self.anatomy, self._shares, self._times, peaks)
         if self.flagged:
             warnings = [*warnings, f"See the warnings on {', '.join(self.flagged)} below."]
         sources = alerts(warnings) + answer(self.anatomy, self.sources, len(self._nearest))
-        sources += image(figure, "Prevalence") + paragraph(READING, "small text-muted")
+        sources += image(figure, "Prevalence") + caption(READING)
         rows = [
             [name, *cells, ", ".join(self._numbers(name)) or "none"]
             for name, cells in self._quality.items()
         ]
         people = html_table(rows, ["Person", *QUALITY, "Has the group's"])
-        people += paragraph(QUALITY_KEY, "small text-muted")
+        people += caption(QUALITY_KEY)
         add_section(report, title, {"Sources": sources, **(more or {}), "People": people})
+
+    def write_methods(
+        self, report: mne.Report, methods: Methods, settings: Mapping[str, object], prior: Prior
+    ) -> None:
+        """Add how it was done. ``prior`` has the medians over people."""
+        ending = provenance([], {**settings, "prior": "medians over people"}, prior)
+        del ending["Assumptions"]  # Each person has their own.
+        add_section(report, "How it was done", {"Methods": methods.html(), **ending})
 
     def write_people(self, report: mne.Report) -> None:
         """Add a section for each person."""
@@ -152,10 +174,20 @@ class StudyPage:
 
     def _cap(self, member: Member) -> str:
         """Draw a cap only if nobody before had these electrodes."""
-        if not (cap := _electrodes(member.scene.forward)):
+        forward = member.findings.scene.forward
+        cap = electrodes_of(forward)
+        if not cap:
             return ""
         for name, other in self._caps.items():
-            if all(k in other and np.allclose(v, other[k], 0, SAME_PLACE) for k, v in cap.items()):
+            if _lies_within(cap, other):
                 return paragraph(f"The electrodes lie as those of {name} do.")
         self._caps[member.name] = cap
-        return electrodes(member.scene.forward)
+        return electrodes(forward)
+
+
+def _lies_within(cap: dict[str, np.ndarray], other: dict[str, np.ndarray]) -> bool:
+    """Tell whether another cap has all of these electrodes, at the same places."""
+    return all(
+        name in other and np.allclose(place, other[name], rtol=0, atol=SAME_PLACE)
+        for name, place in cap.items()
+    )
