@@ -220,6 +220,11 @@ def test_the_real_n170_keeps_its_size_and_shuffled_labels_have_no_source(data_di
     waves = source_waveforms(people, forward, {"right": (0.042, -0.068, -0.014)})
     change = np.diff(waves.measure({"N170": (0.11, 0.15)})["amplitude"].to_numpy().reshape(-1, 2))
     assert abs(change.mean()) / change.std(ddof=1) > 1.3  # 1.38 at PO8
+    with pytest.warns(RuntimeWarning, match="cannot tell"):
+        table = source_waveforms(people, forward, "aparc").measure({"N170": (0.11, 0.15)})
+    for region, least in (("lateraloccipital-rh", 0.8), ("fusiform-rh", 1.2)):
+        change = np.diff(table["amplitude"][table["region"] == region].to_numpy().reshape(-1, 2))
+        assert abs(change.mean()) / change.std(ddof=1) > least
     effect = fit_effect(people, forward, tmin=0.11, tmax=0.15)
     assert effect.p < 0.001 and "both sides" in repr(effect)
     assert all(row.position[1] < -0.045 for row in list(effect.sources)[:2])

@@ -8,6 +8,9 @@ from .heads import Fields
 
 BACKGROUND = 0.5  # Power of current everywhere else, over that of one region.
 SENSOR_NOISE = 0.3  # Power of white noise, over the background's.
+# The least power of white noise, over that of all of an atlas's regions. So many regions would
+# otherwise drown it, and the filter would amplify whatever the head model gets wrong.
+ATLAS_NOISE = 0.04
 
 
 class Montage(NamedTuple):
@@ -28,12 +31,14 @@ def make_montage(fields: Fields, sizes: np.ndarray | None) -> Montage:
     if not strengths.all():
         raise ValueError("The sensors see nothing of a region. Leave it out of regions.")
     variances = strengths**-2
+    white = BACKGROUND * SENSOR_NOISE
     if sizes is not None:
         variances = sizes / strengths / np.mean(sizes * strengths)
+        white = max(white, ATLAS_NOISE * n_regions)
     flat = fields.regions.reshape(-1, n_channels)
     weighted = np.repeat(variances, 3)[:, None] * flat
-    noise = fields.background + SENSOR_NOISE * np.eye(n_channels) / n_channels
-    weights = np.linalg.solve(flat.T @ weighted + BACKGROUND * noise, weighted.T).T
+    noise = BACKGROUND * fields.background + white * np.eye(n_channels) / n_channels
+    weights = np.linalg.solve(flat.T @ weighted + noise, weighted.T).T
     resolution = (weights @ flat.T).reshape(n_regions, 3, n_regions, 3)
     passed = np.linalg.norm(resolution, axis=(1, 3))
     weights = weights.reshape(n_regions, 3, n_channels)
