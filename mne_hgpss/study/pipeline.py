@@ -128,6 +128,7 @@ def run_power_study(
             band=settings.power,
             plan=plan,
             scope=scope,
+            versus=settings.versus is not None,
         )
         given = choices_of(scope, task, settings) | {"event": ", ".join(events)} | plan.shown()
         summary = power_results.write_power_study(folder, study, given)

@@ -102,8 +102,9 @@ def analyse_power(
     band: tuple[float, float],
     plan: Plan,
     scope: Scope,
+    versus: bool,
 ) -> PowerStudy:
-    """Sum by region, and test."""
+    """Sum by region, and test. Conditions that are set ``versus`` an event are each a contrast."""
     names = list(people)
     warnings: list[str] = [caution(f"{name} was left out. {why}") for name, why in left_out.items()]
     table = plan.people(scope.root, names, warnings)
@@ -122,7 +123,10 @@ def analyse_power(
     measures = pandas.DataFrame(list(cells), columns=["person", "condition", "region", "band (Hz)"])
     measures[CHANGE] = decibels.ravel()
     tests = []
-    for weights in plan.contrasts(conditions):
+    contrasts = plan.contrasts(conditions)
+    if versus and plan.contrast is None:
+        contrasts = list(np.eye(len(conditions)))
+    for weights in contrasts:
         values = np.tensordot(decibels, weights, (1, 0))
         contrast = contrast_in_words(weights, conditions)
         tests += [_test(each, values, contrast) for each in plan.designs(table, names, mean=True)]

@@ -131,32 +131,38 @@ def test_which_files_are_a_person_s(tmp_path):
     }
 
 
-def test_a_study_of_power_gives_decibels_whatever_each_person_s_gain(forward, tmp_path, capsys):
-    """The left source's rhythm has half the amplitude after "move"."""
-    rng, root = np.random.default_rng(0), tmp_path / "epochs"
+@pytest.fixture(scope="module")
+def rhythms(forward, tmp_path_factory):
+    """The left source's rhythm has half the amplitude after "move", and the same after "look"."""
+    rng = np.random.default_rng(0)
+    root = tmp_path_factory.mktemp("epochs")
     info = mne.create_info(forward.ch_names, 100.0, "eeg")
-    codes = 1 + np.arange(30) % 2
-    root.mkdir()
+    codes = 1 + np.arange(45) % 3
+    events = np.c_[200 * np.arange(45), 0 * codes, codes]
+    sizes = np.where(codes == 1, 0.5, 1)[:, None, None]
     for number in range(6):
-        rhythms = np.sin(2 * np.pi * (10 * np.arange(150) / 100 + rng.random((2, 30, 1, 1))))
-        data = (
-            np.where(codes == 1, 0.5, 1)[:, None, None]
-            * rhythms[0]
-            * studies.field(forward, LEFT)[:, None]
+        left, back = np.sin(2 * np.pi * (10 * np.arange(150) / 100 + rng.random((2, 45, 1, 1))))
+        data = sizes * left * studies.field(forward, LEFT)[:, None]
+        data += back * studies.field(forward, BACK)[:, None]
+        data += 2e-7 * rng.normal(size=data.shape)
+        names = {"move": 1, "rest": 2, "look": 3}
+        mne.EpochsArray(2**number * data / 8, info, events, 0, names).save(
+            root / f"s{number}-epo.fif"
         )
-        data += rhythms[1] * studies.field(forward, BACK)[:, None] + 2e-7 * rng.normal(
-            size=data.shape
-        )
-        events = np.c_[200 * np.arange(30), 0 * codes, codes]
-        epochs = mne.EpochsArray(2**number * data / 8, info, events, 0, {"move": 1, "rest": 2})
-        epochs.save(root / f"s{number}-epo.fif")
-    options = "--event", "move", "--versus", "rest", "--power", 8, 13, "--reject", 0
-    assert run("group", root, *options, "--out", tmp_path / "out", "--traceback") == 0
+    return root
+
+
+def test_a_study_of_power_gives_decibels_whatever_each_person_s_gain(rhythms, tmp_path, capsys):
+    events = "--event", "move", "--event", "look", "--versus", "rest"
+    options = *events, "--power", 8, 13, "--reject", 0
+    assert run("group", rhythms, *options, "--out", tmp_path / "out", "--traceback") == 0
     assert "There is a change in power" in capsys.readouterr().out
-    table = rows(tmp_path / "out/measures.csv")
+    tests = {row["contrast"]: float(row["p"]) for row in rows(tmp_path / "out/effects.csv")}
+    assert tests["'move versus rest'"] < 0.05 < tests["'look versus rest'"]
+    table = [row for row in rows(tmp_path / "out/measures.csv") if "move" in row["condition"]]
     for region, wanted in (("postcentral-lh", -6), ("lateraloccipital-rh", 0)):
         changes = [float(row["change (dB)"]) for row in table if row["region"] == region]
         np.testing.assert_allclose(changes, [wanted] * 6, atol=1)
     assert (table[0]["condition"], table[0]["band (Hz)"]) == ("move versus rest", "8 to 13")
     assert min(browse(tmp_path / "out/report.html")["widths"]) > 500
-    assert "exists" in failure(capsys, "group", root, *options, "--out", tmp_path / "out")
+    assert "exists" in failure(capsys, "group", rhythms, *options, "--out", tmp_path / "out")
