@@ -77,6 +77,8 @@ def test_the_report_reads_like_a_results_section(out, tmp_path):
     order = "There is an effect of 'a' minus 'c'", "A confidence is about", "Freedman and Lane"
     places = [page["text"].index(words) for words in order]
     assert places == sorted(places)
+    assert "had been made beforehand" in page["text"]
+    assert "were rejected" not in page["text"] and "high-passed" not in page["text"]
 
 
 def test_a_bad_plan_is_refused_before_anything_is_read(folder, out, tmp_path, capsys):

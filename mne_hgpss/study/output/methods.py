@@ -59,16 +59,9 @@ def _preparation(
     people: Sequence[Pooled], n_left_out: int, task: str | None, cleaned: bool, settings: Options
 ) -> list[str]:
     first = people[0].evokeds[0]
-    kinds = _kinds(people)
-    sensors = citing.sensors(kinds)
+    sensors = citing.sensors(_kinds(people))
     lost = f"; {n_left_out} more could not be used" if n_left_out else ""
     doing = f" in the task '{task}'" if task else ""
-    trials = " and ".join(
-        f"{_spread([each.evokeds[k].nave for each in people])} trials of '{evoked.comment}'"
-        for k, evoked in enumerate(people[0].evokeds)
-    )
-    if all(evoked.nave == 1 for each in people for evoked in each.evokeds):  # Counts were lost.
-        trials = " and ".join(f"an average of '{each.comment}'" for each in people[0].evokeds)
     noise = citing.baseline(settings)
     if cleaned and settings.baseline is None and settings.band is None:
         noise = f"the pipeline where it had made one, and else from {noise}"
@@ -76,13 +69,23 @@ def _preparation(
     return [
         f"The {sensors} of {len(people)} people{doing} was analysed{lost}.",
         citing.software(),
-        *_cleaning(kinds, cleaned, settings),
-        f"Each person's runs were pooled, which gave {trials}, on {channels} good channels.",
+        *_cleaning(people, cleaned, settings),
+        f"Each person had {_trials(people)}, on {channels} good channels.",
         f"The averages were taken from {milliseconds(first.times[0])} to "
         f"{milliseconds(first.times[-1])} at {first.info['sfreq']:g} Hz, and the noise covariance "
         f"from {noise}.",
         *_measured(people),
     ]
+
+
+def _trials(people: Sequence[Pooled]) -> str:
+    names = [evoked.comment for evoked in people[0].evokeds]
+    counts = np.array([[evoked.nave for evoked in each.evokeds] for each in people])
+    if (counts == 1).all():  # They were lost.
+        return " and ".join(f"an average of '{name}'" for name in names)
+    pairs = zip(names, counts.T.tolist(), strict=True)
+    trials = " and ".join(f"{_spread(own)} trials of '{name}'" for name, own in pairs)
+    return f"{trials}, pooled over their runs"
 
 
 def _measured(people: Sequence[Pooled]) -> list[str]:
@@ -95,13 +98,19 @@ def _measured(people: Sequence[Pooled]) -> list[str]:
     return [citing.MEASURED, f"That was done for the {count} people whose trials were at hand."]
 
 
-def _cleaning(kinds: list[str], cleaned: bool, settings: Options) -> list[str]:
-    default = (0, 0) if cleaned else DEFAULT_BAND
+def _cleaning(people: Sequence[Pooled], cleaned: bool, settings: Options) -> list[str]:
+    averaged = all(each.deviations is None for each in people)
+    default = (0, 0) if cleaned or averaged else DEFAULT_BAND
     edges = zip(("high", "low"), settings.band or default, strict=True)
     band = " and ".join(f"{kind}-passed at {edge:g} Hz" for kind, edge in edges if edge)
-    rejection = citing.rejection(kinds, settings)
+    rejection = citing.rejection(_kinds(people), settings)
+    further = f", and were then {band}" if band else ""
+    if averaged and not cleaned:
+        return [
+            f"The averages had been made beforehand{further}.",
+            f"The mean of {citing.baseline(settings)} was subtracted.",
+        ]
     if cleaned:
-        further = f", and were then {band}" if band else ""
         said = [f"The data had been cleaned with MNE-BIDS-Pipeline{further}."]
         if settings.baseline:
             said.append(f"The mean of {citing.baseline(settings)} was subtracted.")
