@@ -104,7 +104,7 @@ def overview(
         canvas.show(ax, scene, sample, peak)
         ax.set_title(canvas.title, fontsize="medium", y=1)
     span = sum(views.heights) / height
-    bar = figure.add_axes((0.87, floor / height + 0.12 * span, 0.022, 0.8 * span))
+    bar = figure.add_axes((0.86, floor / height + 0.12 * span, 0.022, 0.8 * span))
     figure.colorbar(colour_scale(peak), cax=bar, label=colour_label(scene))
     if courses_height:
         box = 0.09, AXIS_HEIGHT / height, 0.73, (courses_height - AXIS_HEIGHT - 0.1) / height
@@ -127,7 +127,9 @@ def _brain_axes(figure: Figure, views: Panels, *, bottom: float, top: float) -> 
         below = bottom + AXIS_HEIGHT / figure.get_figheight()
         margins |= {"left": 0.09, "wspace": 0.42, "bottom": below}
     axes = figure.subplot_mosaic(
-        views.mosaic, height_ratios=views.heights, gridspec_kw=margins | {"right": 0.85, "top": top}
+        views.mosaic,
+        height_ratios=views.heights,
+        gridspec_kw=margins | {"right": 0.845, "top": top},
     )
     return [axes[key] for key in range(len(views.canvases))]
 

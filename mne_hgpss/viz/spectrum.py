@@ -13,6 +13,7 @@ from .quality import UNITS
 
 LOWEST = 1.0  # Hz: above the drift, unless the band is lower.
 HIGHEST = 45.0  # Hz: below the mains, unless the band is higher.
+DEPTH = 10  # The plot ends this far below the band's power, or a filter's edge would flatten it.
 MAX_BARS = 12
 WARM = "#c4172c"
 
@@ -27,11 +28,16 @@ def spectrum_figure(
     for ax, kind in zip(axes, present, strict=True):
         title, unit, scale = UNITS[kind]
         lines = []
+        lowest = np.inf
         for each in powers.values():
             shown = each.frequencies >= min(LOWEST, band[0] / 2)
             shown &= each.frequencies <= max(HIGHEST, 1.5 * band[1])
             mean = scale**2 * each.spectrum[kinds == kind][:, shown].mean(axis=0)
             lines += ax.semilogy(each.frequencies[shown], mean)
+            in_band = each.frequencies[shown] <= band[1]
+            lowest = min(lowest, mean[in_band].min(initial=np.inf))
+        if np.isfinite(lowest):
+            ax.set_ylim(bottom=max(ax.get_ylim()[0], lowest / DEPTH))
         ax.axvspan(*band, color="0.9", zorder=0)
         squared = f"({unit})²" if "/" in unit else f"{unit}²"
         ax.set(title=title, ylabel=f"Power ({squared}/Hz)", xmargin=0)

@@ -1,5 +1,6 @@
 """``localize --power``, on planted rhythms and on real alpha."""
 
+import html
 import re
 
 import mne
@@ -45,6 +46,8 @@ def planted(info, forward, tmp_path_factory):
             raw[3, :] = raw.get_data([2, 4]).mean(axis=0)
             raw.set_eeg_reference(["Cz"])
         raw.save(folder / f"{name}_raw.fif")
+    both = np.transpose(fields) @ rhythms + lab.draw(cov, n_times, seed=3)
+    mne.io.RawArray(both, info).save(folder / "both_raw.fif")
     mne.write_forward_solution(folder / "a-fwd.fif", forward, verbose="error")
     return folder, list(sources), ["--forward", folder / "a-fwd.fif"]
 
@@ -107,6 +110,13 @@ def test_a_whole_recording_has_no_fall(planted, forward, tmp_path, no_print):
     power = mne.read_source_estimate(tmp_path / "estimate")
     assert misses(forward, power, sources)[0] < lab.NEAR and power.data.min() >= 0
     assert len(rows(tmp_path / "sources.csv")) == 1 and not list(tmp_path.glob("fall*"))
+
+
+def test_the_viewer_opens_on_the_fall_if_nothing_rises(planted, tmp_path, no_print):
+    folder, _, head = planted
+    assert run(folder / "task_raw.fif", tmp_path, "--versus", folder / "both_raw.fif", *head) == 0
+    report = html.unescape((tmp_path / "report.html").read_text("utf-8"))
+    assert "No probable rise" in report and '"conditions":[{"name":"fall"' in report
 
 
 def test_an_average_is_refused(scene, tmp_path, capsys):

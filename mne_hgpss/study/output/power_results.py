@@ -68,7 +68,7 @@ def _ranked(test: PowerTest) -> np.ndarray:
 
 
 def _sentence(study: PowerStudy, test: PowerTest) -> str:
-    subject = f"change in power at {_band(study)}, {test.contrast}"
+    subject = f"change in power at {_band(study)} for {test.contrast}"
     if test.comparison:
         subject = f"effect of {_term(test)} on the {subject}"
     how = f"permutation test, {len(study.people)} people, {p_in_words(test.p)}"
@@ -116,6 +116,7 @@ def _outcome(study: PowerStudy, test: PowerTest) -> PowerOutcome:
         sentence=_sentence(study, test),
         contrast=test.contrast,
         term=_term(test),
+        is_shown=test.p < LEVEL,
         ranked=ranked,
         estimates=test.estimates,
         errors=test.errors,

@@ -30,11 +30,11 @@ EYES = (
     "them, as with ICA, before you interpret it as brain activity."
 )
 READING = (
-    "Confidence is the posterior probability that a source exists, whatever its exact location, "
-    "tempered for non-Gaussian noise. The radius is that of its centre's 95% credible region under "
-    "the model, and allows for coregistration error; the manual's page on accuracy has its "
-    "measured coverage. The percentages say how the credible region divides among the atlas's "
-    "regions. This is research software, and not for clinical decisions."
+    "Confidence is the probability that a source exists, whatever its exact location. Its centre "
+    "lies within the radius with a probability of 95% under the model, which allows for "
+    "coregistration error; the manual's page on accuracy says how often it really does. The "
+    "percentages say how that credible region divides among the atlas's regions. This is research "
+    "software, and not for clinical decisions."
 )
 HALVES = (
     "Halves: the odd and the even trials were also fitted, each alone. A half has a source if it "

@@ -151,12 +151,14 @@ def power_report(
         figures[name] = figure
         if each.scene.size.max() > FADE[0] * least:  # Else it would be blank.
             brains += image(figure, each.title, fill=True)
+    # The viewer opens on its first map, which should not be an empty one.
+    largest_first = dict(sorted(scenes.items(), key=lambda item: -item[1].size.max()))
     comparison = found.comparison
     spectrum = spectrum_figure(comparison.powers, comparison.kinds, comparison.band)
     parts = {
         "Sources": lead + reading(scenes.values()),
         "Brains": brains,
-        "Explore": interactive(make_viewer(scenes, {}, title=title)._repr_html_()),
+        "Explore": interactive(make_viewer(largest_first, {}, title=title)._repr_html_()),
         "Spectrum": paragraph(SPECTRUM) + image(spectrum, "The spectrum"),
         "Regions": _region_powers(found),
     }

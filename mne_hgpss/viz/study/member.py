@@ -90,8 +90,10 @@ class Member:
     def quality(self) -> list[object]:
         """Give the cells below ``QUALITY``. Those of several conditions stand side by side."""
         fits = list(self.findings.fits.values())
+        trials = " / ".join(f"{count:g}" for count in self.trials)
+        is_counted = any(count != 1 for count in self.trials)  # An imported average claims one.
         return [
-            " / ".join(f"{count:g}" for count in self.trials),
+            trials if is_counted else "unknown",
             len(fits[0].misfit.data),
             " / ".join(f"{fit.misfit.data_power.max():.1f}" for fit in fits),
             " / ".join(f"{fit.posterior.explained_variance:.0%}" for fit in fits),

@@ -25,6 +25,8 @@ from .effects import regions_figure
 from .results_page import Columns, Scatter
 
 MAX_LISTED = 12  # Regions in a table.
+REGIONS = "The estimate in each region, whatever its p."
+CHANCE = "The test has shown no effect, so these colours may all be chance."
 POINTS = (
     "Each person in the regions with the clearest effect, beside the mean and its 95% interval."
 )
@@ -36,6 +38,7 @@ class PowerOutcome(NamedTuple):
     sentence: str
     contrast: str
     term: str
+    is_shown: bool  # Whether the test has shown an effect.
     ranked: np.ndarray  # The regions' numbers, the clearest first.
     estimates: np.ndarray  # dB
     errors: np.ndarray
@@ -67,7 +70,7 @@ class PowerPage:
         """Add each condition's mean change by region, and why nothing was tested."""
         parts = {"Summary": alerts(warnings) + leads([why])}
         for condition, values in means.items():
-            figure = regions_figure(self._anatomy, self._rows, values, "dB")
+            figure = regions_figure(self._anatomy, self._rows, values, "Change (dB)")
             parts[f"Mean of {condition}"] = image(figure, "The mean change by region")
         add_section(self.report, "Results", parts)
 
@@ -95,11 +98,12 @@ class PowerPage:
             ]
             for k in outcome.ranked[:MAX_LISTED]
         ]
-        label = f"{outcome.term} (dB)"
+        label = "Change (dB)" if outcome.term == "mean" else f"{outcome.term} (dB)"
         brain = regions_figure(self._anatomy, self._rows, outcome.estimates, label)
         return (
             leads([outcome.sentence])
             + image(brain, "The effect by region")
+            + caption(REGIONS if outcome.is_shown else f"{REGIONS} {CHANCE}")
             + image(outcome.points.figure(), "Each person's point")
             + caption(POINTS)
             + wide_table(rows, ["Region", "dB", "Standard error", "p (corrected)"])

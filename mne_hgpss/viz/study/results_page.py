@@ -138,9 +138,11 @@ def summary_part(
         "Term": [each.term for each in outcomes],
         "Window": [f"{each.planned or 'epoch'}, {span(*each.tested)}" for each in outcomes],
         "p": [_p(each.p) for each in outcomes],
-        "p (Holm)": [_p(each.corrected) for each in outcomes],
-        "Other generators: p": [_p(each.shape_p) for each in outcomes],
     }
+    if len(outcomes) > 1:
+        columns["p (Holm)"] = [_p(each.corrected) for each in outcomes]
+    if any(each.shape_p is not None for each in outcomes):
+        columns["Other generators: p"] = [_p(each.shape_p) for each in outcomes]
     table = wide_table(zip(*columns.values(), strict=True), list(columns))
     return alerts(warnings) + "".join(map(paragraph, sentences)) + table + asides(remarks)
 
@@ -188,12 +190,14 @@ def viewer_part(estimates: Mapping[str, Explorable], title: str) -> str:
         return ""
     scenes = {name: each.scene for name, each in estimates.items()}
     waves = {name: Waveforms.at(each.evoked, each.scene.times) for name, each in estimates.items()}
-    return interactive(make_viewer(scenes, waves, title=title)._repr_html_())
+    frame = interactive(make_viewer(scenes, waves, title=title)._repr_html_())
+    # The viewer names its estimates only if there is a choice.
+    return frame if len(scenes) > 1 else paragraph(f"{next(iter(scenes))}.") + frame
 
 
 def mean_viewer_part(mean: Explorable) -> str:
     """Put the response of all people and conditions in a viewer."""
-    return paragraph(f"{MEAN}.") + viewer_part({MEAN: mean}, MEAN)
+    return viewer_part({MEAN: mean}, MEAN)
 
 
 def regions_part(curves: Curves) -> str:
