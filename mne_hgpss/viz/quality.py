@@ -73,29 +73,58 @@ def plot_fit(
 
 def fit_figure(misfit: Misfit, managed: bool) -> Figure:
     """Make the figure of :func:`plot_fit`."""
-    kinds = [kind for kind in UNITS if kind in misfit.types]
-    times = MILLI * misfit.times
-    n_rows = len(kinds) + 1
-    height = ROW_HEIGHT * n_rows
-    # A study's report has these for each person and condition, so they are laid out by hand.
-    figure = new_figure(WIDTH, height, managed, fixed=True)
-    margins = {
-        "left": 0.085,
-        "right": 0.98,
-        "wspace": 0.21,
-        "bottom": AXIS_HEIGHT / height,
-        "top": 1 - HEADING_HEIGHT / height,
-        "hspace": (AXIS_HEIGHT + HEADING_HEIGHT) / (ROW_HEIGHT - AXIS_HEIGHT - HEADING_HEIGHT),
-    }
-    grid = figure.subplots(n_rows, 2, gridspec_kw=margins)
-    for kind, (left, right) in zip(kinds, grid, strict=False):
-        name, unit, scale = UNITS[kind]
-        right.sharey(left)
-        for ax, title, values in ((left, "data", misfit.data), (right, "fit", misfit.fit)):
-            butterfly(ax, times, scale * values[misfit.types == kind])
-            _name(ax, f"{name}: {title}", unit)
-    _draw_residual(grid[-1, 0], grid[-1, 1], times, misfit)
-    return figure
+    return FitSheet(kinds_of(misfit), managed).show(misfit)
+
+
+def kinds_of(misfit: Misfit) -> tuple[str, ...]:
+    """Give the types of channel that were fitted, in the order of their rows."""
+    return tuple(kind for kind in UNITS if kind in misfit.types)
+
+
+class FitSheet:
+    """That figure for some types of channel, on which one fit after another can be shown.
+
+    A study's report has one for each person and condition, and axes take longer to make and to lay
+    out than lines take to draw.
+    """
+
+    def __init__(self, kinds: tuple[str, ...], managed: bool = False) -> None:
+        self._kinds = kinds
+        n_rows = len(kinds) + 1
+        height = ROW_HEIGHT * n_rows
+        self._figure = new_figure(WIDTH, height, managed, fixed=True)
+        between = AXIS_HEIGHT + HEADING_HEIGHT
+        margins = {
+            "left": 0.085,
+            "right": 0.98,
+            "wspace": 0.21,
+            "bottom": AXIS_HEIGHT / height,
+            "top": 1 - HEADING_HEIGHT / height,
+            "hspace": between / (ROW_HEIGHT - between),
+        }
+        self._grid = self._figure.subplots(n_rows, 2, gridspec_kw=margins)
+        for kind, (left, right) in zip(kinds, self._grid, strict=False):
+            name, unit, _ = UNITS[kind]
+            right.sharey(left)
+            _name(left, f"{name}: data", unit)
+            _name(right, f"{name}: fit", unit)
+        _name(self._grid[-1, 0], "Whitened residual, with 95% of noise", "Noise SDs")
+        _name(self._grid[-1, 1], "Whitened power", "Noise variances")
+
+    def show(self, misfit: Misfit) -> Figure:
+        """Draw a fit in place of the last, and give the figure."""
+        for ax in self._grid.flat:
+            for artist in (*ax.lines, *ax.collections):
+                artist.remove()
+            ax.relim()  # It forgets the last one's extent.
+            ax.set_autoscale_on(True)
+        times = MILLI * misfit.times
+        for kind, (left, right) in zip(self._kinds, self._grid, strict=False):
+            rows = misfit.types == kind
+            butterfly(left, times, UNITS[kind].scale * misfit.data[rows])
+            butterfly(right, times, UNITS[kind].scale * misfit.fit[rows])
+        _draw_residual(self._grid[-1, 0], self._grid[-1, 1], times, misfit)
+        return self._figure
 
 
 def _name(ax: Axes, title: str, unit: str) -> None:
@@ -118,11 +147,9 @@ def _draw_residual(left: Axes, right: Axes, times: np.ndarray, misfit: Misfit) -
     butterfly(left, times, misfit.white)
     for sign in (-1, 1):
         left.axhline(sign * NOISE_BAND, color="C3", linestyle="--", linewidth=1)
-    _name(left, "Whitened residual, with 95% of noise", "Noise SDs")
     right.plot(times, misfit.data_power, color="k", label="Data")
     right.plot(times, misfit.residual_power, color=OUTLINE, label="Residual")
     right.axhline(1, color="C3", linestyle="--", linewidth=1, label="Noise")
-    _name(right, "Whitened power", "Noise variances")
     right.set_ylim(0, None)
     right.legend(loc="best", frameon=False, fontsize="small")
 

@@ -24,7 +24,7 @@ def quick(forward):
     """A coarse head, and no pictures of single people."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(cleaning, "forward_and_assumptions", lambda *_: (forward.copy(), []))
-        patch.setattr(Member, "parts", lambda _: {})
+        patch.setattr(Member, "parts", lambda *_: {})
         yield
 
 

@@ -93,7 +93,7 @@ def test_people_keep_their_cortex_and_meet_on_fsaverage(
     tmp_path, info, forward, anatomy, coarse_template, monkeypatch
 ):
     monkeypatch.setattr(StudyPage, "write_people", lambda *_: None)
-    monkeypatch.setattr("mne_hgpss.viz.study.member.Member.parts", lambda _: {})
+    monkeypatch.setattr("mne_hgpss.viz.study.member.Member.parts", lambda *_: {})
     monkeypatch.setattr(StudyPage, "_cap", lambda *_: "")
     for number in (1, 2):
         scene = lab.simulate(info, forward, seed=number)

@@ -7,9 +7,12 @@ import mne
 import nibabel
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from mne_hgpss import viz
+from mne_hgpss.viz.misfit import Misfit
+from mne_hgpss.viz.quality import FitSheet
 from mne_hgpss.viz.raster import rasterise
 
 
@@ -134,6 +137,21 @@ def test_whitened_noise_has_unit_power_and_the_response_leaves_the_residual(run)
     (times, data), (_, residual) = (line.get_data() for line in figure.axes[-1].lines[:2])
     assert data[times < 0].mean() == pytest.approx(1, abs=0.3)
     assert residual[times > 0].mean() < 2 < data[times > 0].mean()
+
+
+def test_a_sheet_that_is_used_again_shows_nothing_of_the_last_fit(run):
+    def picture(figure):
+        screen = FigureCanvasAgg(figure)
+        screen.draw()
+        return np.array(screen.buffer_rgba())
+
+    evoked, residual, noise_cov = map(run.sensors.get, ("evoked", "residual", "noise_cov"))
+    loud = evoked.copy()
+    loud.data *= 20
+    short = Misfit(evoked.copy().crop(0, 0.2), residual.copy().crop(0, 0.2), noise_cov)
+    sheet = FitSheet(("eeg",))
+    picture(sheet.show(Misfit(loud, residual, noise_cov)))
+    assert np.array_equal(picture(sheet.show(short)), picture(FitSheet(("eeg",)).show(short)))
 
 
 def test_mistakes_are_named(run, volume_forward, tmp_path):

@@ -98,7 +98,10 @@ def _rendered(figure: Figure, dpi: float) -> Image.Image:
     """Draw it once, where ``savefig`` would draw it twice."""
     own_dpi = figure.get_dpi()
     figure.set_dpi(dpi)
-    screen = FigureCanvasAgg(figure)
+    # A figure that is drawn again keeps its canvas, which remembers the sizes of its text.
+    screen = (
+        figure.canvas if isinstance(figure.canvas, FigureCanvasAgg) else FigureCanvasAgg(figure)
+    )
     screen.draw()
     picture = Image.fromarray(np.asarray(screen.buffer_rgba())).convert("RGB")
     figure.set_dpi(own_dpi)

@@ -1,6 +1,6 @@
 """One person of a fitted group, and their section of the report."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
@@ -17,7 +17,7 @@ from ..pages.answer import contrast, headline, summary
 from ..pages.cautions import fit_warnings, outside_notes
 from ..pages.findings import UNNAMED, Findings, Fit, scenes_of
 from ..pages.parts import alerts, asides, image, paragraph
-from ..quality import fit_figure
+from ..quality import FitSheet, kinds_of
 
 Item = TypeVar("Item")
 
@@ -101,7 +101,7 @@ class Member:
             len(self.findings.warnings) or "",
         ]
 
-    def parts(self) -> dict[str, str]:
+    def parts(self, sheet_for: Callable[[tuple[str, ...]], FitSheet]) -> dict[str, str]:
         """Give the person's sources and the fit of each condition, by their headings."""
         found = self.findings
         alone = len(found.fits) == 1
@@ -117,7 +117,7 @@ class Member:
         fits = ""
         for name, fit in found.fits.items():
             fits += paragraph(name, "fw-bold")
-            fits += image(fit_figure(fit.misfit, managed=False), "Data and fit")
+            fits += image(sheet_for(kinds_of(fit.misfit)).show(fit.misfit), "Data and fit")
         return {"Sources": sources, "Fit": fits}
 
 

@@ -1,7 +1,7 @@
 """The report of a group: what its people share, how good their data are, and then each of them."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 
 import mne
 import numpy as np
@@ -25,6 +25,7 @@ from ..pages.parts import (
     provenance,
 )
 from ..pages.report import electrodes
+from ..quality import FitSheet
 from .member import QUALITY, QUALITY_KEY, Inputs, Member
 from .prevalence import anatomy_of, prevalence_figure
 from .shared import READING, Own, Shared, answer, shared_sources
@@ -108,6 +109,7 @@ class StudyPage:
         self._quality: dict[str, list[object]] = {}
         self._sections: dict[str, dict[str, str]] = {}
         self._caps: dict[str, dict[str, np.ndarray]] = {}  # Those that are drawn, by person.
+        self._sheet_for = cache(FitSheet)  # People with the same types of channel share one.
         self.flagged: list[str] = []
 
     def add(self, member: Member) -> None:
@@ -121,7 +123,7 @@ class StudyPage:
             times = self._times[[region.samples.min(), peak, region.samples.max()]]
             self._owns.append(Own(member.name, nearest[row], radius, *times))
         self._quality[member.name] = member.quality()
-        self._sections[member.name] = member.parts() | {
+        self._sections[member.name] = member.parts(self._sheet_for) | {
             "Electrodes": self._cap(member),
             "Assumptions": bullets(assumptions) if assumptions else "",
         }
