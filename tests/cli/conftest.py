@@ -2,9 +2,11 @@
 
 import mne
 import pytest
+from PIL import Image
 
 from mne_hgpss.cli import localize
 from mne_hgpss.simulation import Patch, simulate_eeg
+from mne_hgpss.viz.pages import parts
 
 
 @pytest.fixture(scope="package")
@@ -38,3 +40,9 @@ def no_report(monkeypatch, no_operator):
     """Drawing takes most of a run's time."""
     for name in ("make_report", "make_power_report"):
         monkeypatch.setattr(localize, name, lambda *_: (mne.Report(), {}))
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """The report is made, but its figures are not drawn."""
+    monkeypatch.setattr(parts, "_rendered", lambda *_: Image.new("RGB", (1, 1)))

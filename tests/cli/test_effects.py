@@ -11,6 +11,7 @@ from mne_hgpss import read_group, study
 from mne_hgpss.files import cleaning
 from mne_hgpss.study.people.folders import find_in_folder
 from mne_hgpss.viz.study.member import Member
+from mne_hgpss.viz.study.study_page import StudyPage
 from tests.cli.running import failure, rows, run
 from tests.effects import studies
 from tests.effects.studies import BACK, LEFT
@@ -25,6 +26,7 @@ def quick(forward):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(cleaning, "forward_and_assumptions", lambda *_: (forward.copy(), []))
         patch.setattr(Member, "parts", lambda *_: {})
+        patch.setattr(StudyPage, "_cap", lambda *_: "")
         yield
 
 

@@ -104,7 +104,7 @@ def test_another_file_with_another_reference_and_rank(
     assert "cleaned differently" in capsys.readouterr().out
 
 
-def test_a_whole_recording_has_no_fall(planted, forward, tmp_path, no_print):
+def test_a_whole_recording_has_no_fall(planted, forward, tmp_path, no_print, no_pictures):
     folder, sources, head = planted
     assert run(folder / "first_raw.fif", tmp_path, *head) == 0
     power = mne.read_source_estimate(tmp_path / "estimate")
@@ -112,7 +112,7 @@ def test_a_whole_recording_has_no_fall(planted, forward, tmp_path, no_print):
     assert len(rows(tmp_path / "sources.csv")) == 1 and not list(tmp_path.glob("fall*"))
 
 
-def test_the_viewer_opens_on_the_fall_if_nothing_rises(planted, tmp_path, no_print):
+def test_the_viewer_opens_on_the_fall_if_nothing_rises(planted, tmp_path, no_operator, no_pictures):
     folder, _, head = planted
     assert run(folder / "task_raw.fif", tmp_path, "--versus", folder / "both_raw.fif", *head) == 0
     report = html.unescape((tmp_path / "report.html").read_text("utf-8"))

@@ -95,6 +95,8 @@ def test_people_keep_their_cortex_and_meet_on_fsaverage(
     monkeypatch.setattr(StudyPage, "write_people", lambda *_: None)
     monkeypatch.setattr("mne_hgpss.viz.study.member.Member.parts", lambda *_: {})
     monkeypatch.setattr(StudyPage, "_cap", lambda *_: "")
+    for name in ("regions_part", "mean_viewer_part"):
+        monkeypatch.setattr(f"mne_hgpss.study.output.results.{name}", lambda *_: "")
     for number in (1, 2):
         scene = lab.simulate(info, forward, seed=number)
         scene.evoked.comment = "go"

@@ -21,7 +21,7 @@ DRAWN = "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(d
 
 
 @contextmanager
-def opened(content, folder, *, width=1100, flags=SOFTWARE_GL):
+def opened(content, folder, *, width=640, flags=SOFTWARE_GL):
     """Give the page, and check afterwards that it fetched nothing and logged no error."""
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     need(chromium, "needs chromium on the PATH")

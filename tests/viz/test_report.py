@@ -162,7 +162,9 @@ def test_without_a_covariance_the_data_are_whitened_as_in_the_fit(run):
     assert explained == pytest.approx(posterior.explained_variance, rel=1e-4)
 
 
-def test_a_good_fit_has_no_warning(run):
+def test_a_good_fit_has_no_warning(run, monkeypatch):
+    for name in ("main_figure", "image", "electrodes"):  # Only its words are read.
+        monkeypatch.setattr(f"mne_hgpss.viz.pages.report.{name}", lambda *_, **__: "")
     posterior = replace(run.posterior, converged=True)
     assert viz.add_to_report(mne.Report(), run.stc, run.forward, posterior, **run.sensors) == []
 
