@@ -33,7 +33,11 @@ ABLATIONS: dict[str, dict] = {
 
 def evaluate(solve: Callable, scenes: dict[tuple, Scene], forward: mne.Forward) -> dict[str, float]:
     """Score one solver on scenes keyed by (kind, condition, seed)."""
-    positions, f, distances, halves, counts = heads.mri_positions(forward), {}, [], [], []
+    positions = heads.mri_positions(forward)
+    f = {}
+    distances = []
+    halves = []
+    counts = []
     for key, scene in scenes.items():
         amplitude, probability = solve(scene, forward)
         f[key] = scores.best_f(scene, amplitude)
@@ -86,9 +90,11 @@ def main() -> None:
             for kind, condition, seed in product(KINDS, CONDITIONS, args.seeds)
         }
         if args.ablation:
-            title, rows = f"Model, on {sensors.upper()}", ablate(scenes, forward)
+            title = f"Model, on {sensors.upper()}"
+            rows = ablate(scenes, forward)
         else:
-            title, rows = f"{sensors.upper()}, {args.space}", compare(scenes, forward, args.solvers)
+            title = f"{sensors.upper()}, {args.space}"
+            rows = compare(scenes, forward, args.solvers)
         hidden = KINDS if len(args.seeds) == 1 else ()  # Two scenes of a kind say too little.
         hidden = (*hidden, *CONDITIONS) if args.space == "volume" else hidden
         shown = {name: {k: row[k] for k in row if k not in hidden} for name, row in rows.items()}

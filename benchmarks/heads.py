@@ -11,7 +11,8 @@ from mne_hgpss import template_subjects_dir
 from mne_hgpss.template.cache import cached
 from mne_hgpss.template.head import head_to_mri, read_head
 
-SFREQ, LOWPASS = 250.0, 40.0
+SFREQ = 250.0
+LOWPASS = 40.0
 # The truth never goes through the solver's forward: its mesh is finer and its skull conducts more.
 TRUE_SKULL = 1.6
 MISREGISTRATION = (-0.003, 0.0035, -0.002), 2.0  # m, and degrees about the vertical

@@ -35,7 +35,9 @@ class Cortex:
     def __init__(
         self, forward: mne.Forward, visible: np.ndarray, times: np.ndarray, rng: np.random.Generator
     ) -> None:
-        self.visible, self.times, self.rng = np.flatnonzero(visible), times, rng
+        self.visible = np.flatnonzero(visible)
+        self.times = times
+        self.rng = rng
         self.points = heads.mri_positions(forward)
         blocks = []
         for space in forward["src"]:
@@ -106,7 +108,8 @@ def make_noise(
     sensors: tuple[str, ...], n_times: int, sfreq: float, drifting: bool, rng: np.random.Generator
 ) -> np.ndarray:
     """Draw one trial's low-passed noise with the real covariance, and 1/f drift if asked."""
-    colourer, length = noise_factors(sensors)[1], n_times + int(2 * sfreq)
+    colourer = noise_factors(sensors)[1]
+    length = n_times + int(2 * sfreq)
     frequencies = np.fft.rfftfreq(length, 1 / sfreq)
     power = 1 / (1 + (frequencies / heads.LOWPASS) ** 12)
     if drifting:
@@ -129,7 +132,8 @@ def make_scene(
 ) -> Scene:
     """Simulate a response; ``condition`` is "exact" or "rough"."""
     rng = np.random.default_rng([seed, list(KINDS).index(kind), condition == "rough"])
-    info, truth = heads.sample_info(sensors, sfreq), heads.forward(condition)
+    info = heads.sample_info(sensors, sfreq)
+    truth = heads.forward(condition)
     times = np.arange(round(duration * sfreq)) / sfreq - BASELINE
     whitener, colourer = noise_factors(sensors)
     rows = mne.pick_channels(truth.ch_names, info.ch_names)

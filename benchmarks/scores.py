@@ -41,7 +41,8 @@ def transport_mm(truth: np.ndarray, estimate: np.ndarray, positions: np.ndarray)
     """Give the same for two maps (sources,), of which only the estimate is cut."""
     if not estimate.any():
         return LOST_MM
-    maps, kept = (truth, estimate.astype(float)), (truth > 0, estimate > ACTIVE * estimate.max())
+    maps = (truth, estimate.astype(float))
+    kept = (truth > 0, estimate > ACTIVE * estimate.max())
     masses = [values[keep] / values[keep].sum() for values, keep in zip(maps, kept, strict=True)]
     return 1e3 * float(ot.emd2(*masses, cdist(*(positions[k] for k in kept)), numItermax=10**7))
 

@@ -41,7 +41,8 @@ from .scenes import KINDS, NAVE, Scene, make_noise, make_scene
 from .solvers import PEERS, hgpss
 from .tables import print_table
 
-EEG, MEG = ("eeg",), ("meg",)
+EEG = ("eeg",)
+MEG = ("meg",)
 N_EPOCHS = 200
 PUSH = 0.05  # s of samples that a stream gets at a time
 TIMED_PEERS = ("MxNE", "gamma-MAP", "eLORETA")
@@ -198,8 +199,10 @@ def scaling() -> None:
 
 def many_epochs() -> None:
     """Fit trials one by one on one core and on two, and jointly."""
-    scene, rng = make_scene("rhythms", EEG, "exact", 0), np.random.default_rng(0)
-    evoked, n_times = scene.evoked, len(scene.evoked.times)
+    scene = make_scene("rhythms", EEG, "exact", 0)
+    rng = np.random.default_rng(0)
+    evoked = scene.evoked
+    n_times = len(scene.evoked.times)
     noise = [make_noise(EEG, n_times, heads.SFREQ, False, rng) for _ in range(N_EPOCHS)]
     epochs = mne.EpochsArray(4 * evoked.data + np.array(noise), evoked.info, tmin=evoked.times[0])
 
@@ -272,7 +275,9 @@ def first_call() -> None:
 
 def stream(minutes: float = 10) -> None:
     """Stream a source that is always on. A sample's delay ends with the push that gives it."""
-    info, forward, rng = heads.sample_info(EEG), heads.forward("ico4"), np.random.default_rng(0)
+    info = heads.sample_info(EEG)
+    forward = heads.forward("ico4")
+    rng = np.random.default_rng(0)
     fixed = mne.convert_forward_solution(
         mne.pick_channels_forward(forward, info.ch_names), True, True
     )
@@ -283,7 +288,10 @@ def stream(minutes: float = 10) -> None:
     field = field * 2 * np.sqrt(len(whitener)) / np.linalg.norm(whitener @ field)
 
     live = make_hgpss_operator(info, forward, heads.sample_cov()).stream()
-    rows, taken, delays, total = {}, [], [], round(60 * minutes * heads.SFREQ)
+    rows = {}
+    taken = []
+    delays = []
+    total = round(60 * minutes * heads.SFREQ)
     given = 0  # samples that have come out
     for minute, begin in enumerate(range(0, total, per_minute := round(60 * heads.SFREQ)), 1):
         times = np.arange(begin, min(begin + per_minute, total)) / heads.SFREQ

@@ -44,7 +44,8 @@ def write_study(
     places = mne.transforms.apply_trans(to_mni, forward["source_rr"])
     noise = BRAIN_NOISE**2 * gain @ gain.T / np.mean(np.sum(gain**2, axis=1))
     mixing = np.linalg.cholesky(noise + SENSOR_NOISE**2 * np.eye(len(gain)))
-    times, onsets = np.arange(round(GAP * SFREQ)) / SFREQ, GAP * np.arange(2, n_trials + 2)
+    times = np.arange(round(GAP * SFREQ)) / SFREQ
+    onsets = GAP * np.arange(2, n_trials + 2)
     for person in range(1, n_people + 1):
         responses = dict.fromkeys(("target", "standard"), 0.0)
         for place, peak, moments in SOURCES:

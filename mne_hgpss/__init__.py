@@ -1,11 +1,11 @@
 """EEG and MEG source localisation with a hierarchical GP spike-and-slab model."""
 
 from . import _legacy  # noqa: F401  (it makes the old module paths importable)
+from ._options import EPOptions
+from ._prior import Prior
 from ._stored import publish as _publish
 from ._sys_info import sys_info
 from ._version import __version__
-from .ep.options import EPOptions
-from .ep.prior import Prior
 from .inverse.apply import apply_hgpss_inverse
 from .inverse.components import Components, localize_components
 from .inverse.group import Group, apply_hgpss_group, read_group

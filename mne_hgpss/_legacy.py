@@ -10,6 +10,8 @@ from types import ModuleType
 MOVED: dict[str, tuple[str | None, tuple[str, ...]]] = {
     "ep.fit": ("regression.fit", ()),
     "ep.offline": (None, ("Schedule",)),
+    "ep.options": ("_options", ()),
+    "ep.prior": ("_prior", ()),
     "ep.sharing": (None, ()),
     "ep.sharing.dictionary": (None, ("Dictionary",)),
     "inverse.model": (None, ("Model",)),

@@ -96,18 +96,23 @@ def _draw_dipoles(times: np.ndarray, grid: np.ndarray, estimate: np.ndarray, pat
 def run(out: Path, quick: bool, steps: int, solvers: Sequence[str]) -> None:
     """Write the tables, and the signals and dipoles of the first solver."""
     archive = load("paper_eeg.npz")
-    design, grid = archive["lead_field"].astype(float), archive["grid_mm"].astype(float)
+    design = archive["lead_field"].astype(float)
+    grid = archive["grid_mm"].astype(float)
     if quick:
-        design, grid = design[:, : 3 * QUICK_VOXELS], grid[:QUICK_VOXELS]
-    epochs, times = archive["epochs"].astype(float), archive["times_s"]
+        design = design[:, : 3 * QUICK_VOXELS]
+        grid = grid[:QUICK_VOXELS]
+    epochs = archive["epochs"].astype(float)
+    times = archive["times_s"]
     epochs -= epochs.mean(axis=1, keepdims=True)
     epoch = epochs[EPOCH]
     span = np.flatnonzero(times > -1e-6)[:steps]  # from the event on
     offsets = epoch[:, times.searchsorted(-BASELINE_S) : span[0]].mean(axis=1, keepdims=True)
-    times, data = 1e3 * times[span], epoch[:, span]
+    times = 1e3 * times[span]
+    data = epoch[:, span]
     corrected = methods(_setting(design, data - offsets, grid), quick, solvers)
 
-    rows, estimates = [], {}
+    rows = []
+    estimates = {}
     for name, candidates in methods(_setting(design, data, grid), quick, solvers).items():
         left_out, method = _left_out(candidates, design, data)
         start = time.process_time()

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from mne_hgpss import EPOptions, Prior
 from mne_hgpss.ep.kernels import dense_kernel
-from mne_hgpss.ep.options import EPOptions
-from mne_hgpss.ep.prior import Prior
 from mne_hgpss.regression.fit import fit_hgpss
 from mne_hgpss.regression.hyperparameters import Levels
 
@@ -78,7 +77,8 @@ def methods(
     """Give each solver's candidates. Only the lasso and STSBL have more than one."""
     s = setting
     ours = partial(hgpss, positions=s.positions, orientations=s.orientations)
-    paper, default = published(s.name), EPOptions()
+    paper = published(s.name)
+    default = EPOptions()
     if quick:  # only shows that everything runs
         default = EPOptions(max_iter=10, start_length=4)
         paper["options"] = replace(paper["options"], max_iter=10)

@@ -27,7 +27,8 @@ def _means(runs: Runs, figure: str) -> dict[str, list[float]]:
 
 def ratio_tables(runs: Runs) -> str:
     """Tabulate each figure's mean against K/N, and the lead in F over the best baseline."""
-    text, percents = "", [f"{percent}%" for percent in next(iter(runs.values()))]
+    text = ""
+    percents = [f"{percent}%" for percent in next(iter(runs.values()))]
     for figure in ("F", "NMSE", "seconds", "iterations"):
         means = _means(runs, figure)
         baselines = [means[name] for name in BASELINES if name in means]

@@ -30,6 +30,7 @@ def load(name: str) -> dict[str, np.ndarray]:
 
 def pedestrians(n_steps: int, quick: bool) -> tuple[np.ndarray, np.ndarray]:
     """Give the first frames less the background as (pixels, steps), and the pixels' places."""
-    video, kept = load("pedestrians.npz"), slice(None, None, 2 if quick else 1)
+    video = load("pedestrians.npz")
+    kept = slice(None, None, 2 if quick else 1)
     frames = (video["frames"][:n_steps].astype(float) - video["background"])[:, kept, kept]
     return frames.reshape(len(frames), -1).T, np.indices(frames.shape[1:], float).reshape(2, -1).T

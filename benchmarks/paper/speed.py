@@ -46,7 +46,8 @@ def run(out: Path, quick: bool, steps: int) -> None:
     """Write the table."""
     truth, pixels = pedestrians(steps, quick)
     design = np.random.default_rng(0).normal(size=(round(RATIO * len(pixels)), len(pixels)))
-    data, dense = design @ truth, dense_seconds(design, pixels, truth.shape[1])
+    data = design @ truth
+    dense = dense_seconds(design, pixels, truth.shape[1])
     rows = [("dense form", 1, dense, 1.0)]
     for name, arguments in ("published", published("video")), ("defaults", {}):
         start = time.process_time()  # a whole fit, with its set-up and all its learning

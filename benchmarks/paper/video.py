@@ -30,7 +30,8 @@ def _setting(truth: np.ndarray, pixels: np.ndarray) -> Setting:
 def _draw(truth: np.ndarray, frames: dict[int, dict[str, np.ndarray]], path: Path) -> None:
     names = ["truth", *next(iter(frames.values()))]
     canvas = Figure(figsize=(1.5 * len(names), 1.5 * len(frames) + 0.3), layout="constrained")
-    grid, limit = canvas.subplots(len(frames), len(names), squeeze=False), abs(truth).max()
+    grid = canvas.subplots(len(frames), len(names), squeeze=False)
+    limit = abs(truth).max()
     for row, (percent, images) in zip(grid, frames.items(), strict=True):
         for axes, image in zip(row, [truth, *images.values()], strict=True):
             axes.imshow(

@@ -51,8 +51,10 @@ class Response(Problem):
 
 def simulate(setup: str, count: int, snr_db: int, seed: int) -> Response:
     """Simulate a response. The own cortex and the template get the same data."""
-    rng, sensors = np.random.default_rng([seed, count, snr_db]), setup.split("-")[1]
-    session, head = person.Session(sensors, TIMES, rng), person.head(setup)
+    rng = np.random.default_rng([seed, count, snr_db])
+    sensors = setup.split("-")[1]
+    session = person.Session(sensors, TIMES, rng)
+    head = person.head(setup)
     patches = [session.patch() for _ in range(count)]
     courses = np.array([session.burst(3, 9) for _ in patches])
     courses *= rng.uniform(WEAKEST, 1, (count, 1)) / abs(courses).max(axis=1, keepdims=True)
@@ -82,9 +84,14 @@ def merit(row: dict[str, float]) -> float:
 
 def score_doubt(responses: list[Response], answers: list[Answer]) -> dict[str, float | None]:
     """Score what only ours gives: radii and probabilities."""
-    positions, misses, radii, sure, counts = person.in_mni(responses[0].head), [], [], [], []
+    positions = person.in_mni(responses[0].head)
+    misses = []
+    radii = []
+    sure = []
+    counts = []
     for response, answer in zip(responses, answers, strict=True):
-        places, active = person.in_mni(response.head, answer.places), response.truth(positions) > 0
+        places = person.in_mni(response.head, answer.places)
+        active = response.truth(positions) > 0
         misses += cdist(response.centres, places).min(axis=0).tolist()
         radii += [row.radius for row in answer.table]
         sure += active[answer.probability >= SURE].tolist()
@@ -134,7 +141,8 @@ def main() -> None:
     options = read_options(__doc__, LOCALISERS, setups=person.SETUPS, seeds=[0], more_seeds=[1])
     ours = {}
     for setup in options.setups:
-        responses, rows = _responses(setup, options.seeds), {}
+        responses = _responses(setup, options.seeds)
+        rows = {}
         if "hgpss" in options.solvers:
             every = responses + _responses(setup, options.more_seeds)
             answers = list(map(hgpss, every))

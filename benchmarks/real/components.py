@@ -16,7 +16,8 @@ from ..heads import data_path
 from ..tables import OURS, print_table
 from . import person
 
-N_MAPS, ERROR = 64, 0.03
+N_MAPS = 64
+ERROR = 0.03
 
 
 def fit_dipoles(maps: np.ndarray, forward: mne.Forward) -> tuple[np.ndarray, np.ndarray]:

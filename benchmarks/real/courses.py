@@ -94,9 +94,12 @@ def simulate(seed: int) -> tuple[mne.io.BaseRaw, np.ndarray, np.ndarray]:
 
 def planted(solve: Callable, setup: str, seeds: list[int]) -> dict[str, float]:
     """Score the regions' courses, and the correlations between them."""
-    head, matches, errors = person.head(setup), [], []
+    head = person.head(setup)
+    matches = []
+    errors = []
     for raw, centres, truth in map(simulate, seeds):
-        kernel, found = solve(raw, head), []
+        kernel = solve(raw, head)
+        found = []
         for distances in cdist(centres, person.in_mni(head)):
             region = kernel[distances <= max(REGION, distances.min())] @ raw.get_data()
             found.append(np.linalg.eigh(region @ region.T)[1][:, -1] @ region)
@@ -121,7 +124,8 @@ def fists(solve: Callable) -> dict[str, float]:
     """Score the fall of motor power, as a mean of two people."""
     figures = []
     for raw, head, covs in map(_clenching, ("S001", "S007")):
-        kernel, distances = solve(raw, head), cdist(HANDS, person.in_mni(head)).min(axis=0)
+        kernel = solve(raw, head)
+        distances = cdist(HANDS, person.in_mni(head)).min(axis=0)
         rest, moving = (10 * np.log10(np.sum(kernel @ cov * kernel, axis=1)) for cov in covs)
         fall = rest - moving
         contrast = np.nanmean(fall[distances < AT_HAND]) - np.nanmedian(fall[distances > FAR])
@@ -135,10 +139,12 @@ def cost() -> dict[str, float]:
     minute = mne.io.read_raw(heads.data_path(silence.FILES[0]), preload=True).filter(1, 30)
     data = np.tile(minute.get_data(tmax=60), 10)
     raw = mne.io.RawArray(data, minute.info).set_eeg_reference(projection=True)
-    forward, noise = make_template_forward(raw.info), mne.make_ad_hoc_cov(raw.info, {"eeg": 5e-6})
+    forward = make_template_forward(raw.info)
+    noise = mne.make_ad_hoc_cov(raw.info, {"eeg": 5e-6})
     learn = partial(learn_inverse_operator, raw, forward, noise)
     fit = partial(apply_hgpss_inverse, recording.evoked, recording.forward, recording.noise_cov)
-    taken, peak = seconds(learn, 3), peak_megabytes(learn)
+    taken = seconds(learn, 3)
+    peak = peak_megabytes(learn)
     short = partial(learn_inverse_operator, raw.copy().crop(tmax=60), forward, noise)
     return {
         "seconds": taken,

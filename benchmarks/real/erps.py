@@ -74,7 +74,8 @@ def read_study(component: str) -> Study:
         for each in mne.read_evokeds(data_path(f"erps/{name}-ave.fif"))
         if each.comment.split("/")[-1] == condition
     ]
-    info, before = evokeds[0].info, evokeds[0].times < 0
+    info = evokeds[0].info
+    before = evokeds[0].times < 0
     baselines = np.array([each.data[:, before] for each in evokeds])
     pooled = mne.compute_covariance(mne.EpochsArray(baselines, info, baseline=(None, None)))
     forward = make_template_forward(info)
@@ -127,7 +128,8 @@ def score(solve: Callable, study: Study, people: int | None) -> tuple[float, flo
 
 def draw(study: Study, path: str) -> None:
     """Save the grand average's estimate in the middle of the window."""
-    grand, forward = mne.grand_average(study.evokeds), study.head.forward
+    grand = mne.grand_average(study.evokeds)
+    forward = study.head.forward
     stc, posterior = apply_hgpss_inverse(grand, forward, return_posterior=True)
     time = float(np.mean(study.window))
     viz.plot_estimate(stc, forward, posterior, time=time, show=False).savefig(path, dpi=100)

@@ -58,8 +58,11 @@ def _map(stc: mne.SourceEstimate) -> np.ndarray:
 
 def study(size: int, seed: int) -> tuple[list[mne.Evoked], list[person.Patch]]:
     """Simulate each person's average and patch. The first person is the odd one."""
-    rng, info = np.random.default_rng([seed, size]), heads.sample_info(("eeg",))
-    place, evokeds, patches = person.Session("eeg", TIMES, rng).patch().centre, [], []
+    rng = np.random.default_rng([seed, size])
+    info = heads.sample_info(("eeg",))
+    place = person.Session("eeg", TIMES, rng).patch().centre
+    evokeds = []
+    patches = []
     for number in range(size):
         session = person.Session("eeg", TIMES, rng)
         patch = session.patch(place + SCATTER * rng.normal(size=3))
@@ -75,7 +78,8 @@ def study(size: int, seed: int) -> tuple[list[mne.Evoked], list[person.Patch]]:
 
 def accuracy(solve: Callable, head: Head, seeds: list[int]) -> dict[str, float]:
     """Give the earth mover's distance of people's maps, and of the mean of those who agree."""
-    positions, figures = person.in_mni(head), []
+    positions = person.in_mni(head)
+    figures = []
     for seed in seeds:
         evokeds, patches = study(PEOPLE, seed)
         maps = solve(evokeds, head)
@@ -88,15 +92,18 @@ def accuracy(solve: Callable, head: Head, seeds: list[int]) -> dict[str, float]:
 
 def _cost(solve: Callable, evokeds: list[mne.Evoked], head: Head) -> tuple[float, int]:
     """Give the CPU seconds of a fit, and the most bytes that the process held during it."""
-    process, done = psutil.Process(), threading.Event()
-    readings, spent = [process.memory_info().rss], []
+    process = psutil.Process()
+    done = threading.Event()
+    readings = [process.memory_info().rss]
+    spent = []
 
     def watch() -> None:
         while not done.wait(POLL):
             readings.append(process.memory_info().rss)
         spent.append(time.thread_time())
 
-    watcher, start = threading.Thread(target=watch), time.process_time()
+    watcher = threading.Thread(target=watch)
+    start = time.process_time()
     watcher.start()
     try:
         solve(evokeds, head)
@@ -130,7 +137,8 @@ def scaling(head: Head, sizes: list[int]) -> dict[str, dict]:
 def main() -> None:
     """Print the cost of the group's fit, before other work swells the process; then accuracy."""
     options = read_options(__doc__, ("hgpss", "eLORETA"), seeds=[0], sizes=[10, 30, 100])
-    head, rows = person.head("template-eeg"), {}
+    head = person.head("template-eeg")
+    rows = {}
     if "hgpss" in options.solvers:
         print_table("People", scaling(head, options.sizes))
         rows[f"{OURS}, together"] = accuracy(together, head, options.seeds)

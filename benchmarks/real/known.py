@@ -30,7 +30,8 @@ def score(recording: recordings.Recording, answer: Answer) -> tuple[float, ...]:
 
 def main() -> None:
     """Print how near each solver comes. An empty answer is infinitely far."""
-    options, folder = read_options(__doc__, LOCALISERS), data_path("known").parent
+    options = read_options(__doc__, LOCALISERS)
+    folder = data_path("known").parent
     cases = {
         "nerve, 256": [recordings.nerve(folder)],
         "nerve, 64": [recordings.nerve(folder, 4)],

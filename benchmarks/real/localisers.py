@@ -102,7 +102,8 @@ def linear_operator(head: Head, method: str, snr: float, loose: float) -> Invers
 
 def linear(method: str, snr: float, loose: float, problem: Problem) -> Answer:
     """Run dSPM or eLORETA."""
-    inverse, evoked = linear_operator(problem.head, method, snr, loose), problem.evoked.copy()
+    inverse = linear_operator(problem.head, method, snr, loose)
+    evoked = problem.evoked.copy()
     stc = apply_inverse(evoked.crop(*problem.window), inverse, snr**-2, method, prepared=True)
     return Answer(_rms(stc.data))
 
@@ -142,16 +143,20 @@ def _of_dipoles(forward: mne.Forward, places: np.ndarray, sizes: np.ndarray) -> 
 
 def dipole_fit(problem: Problem) -> Answer:
     """Fit one dipole at each peak, in the forward's conductor; for template MEG, in a sphere."""
-    forward, bem = problem.head.forward, problem.head.bem
-    evoked, trans = problem.evoked.copy(), forward["mri_head_t"]
+    forward = problem.head.forward
+    bem = problem.head.bem
+    evoked = problem.evoked.copy()
+    trans = forward["mri_head_t"]
     samples = evoked.time_as_index(problem.peaks, use_rounding=True)
     evoked = mne.EvokedArray(evoked.data[:, samples], evoked.info)
     if bem is None and "eeg" in evoked:
-        bem, placed = read_head()[1], {ch["ch_name"]: ch["loc"] for ch in forward["info"]["chs"]}
+        bem = read_head()[1]
+        placed = {ch["ch_name"]: ch["loc"] for ch in forward["info"]["chs"]}
         for channel in evoked.pick(forward.ch_names).info["chs"]:
             channel["loc"] = placed[channel["ch_name"]]
     elif bem is None:
-        bem, trans = mne.make_sphere_model(apply_trans(trans, CENTRE), None), None
+        bem = mne.make_sphere_model(apply_trans(trans, CENTRE), None)
+        trans = None
     dipoles = mne.fit_dipole(evoked, _noise_of_average(problem), bem, trans)[0]
     places = apply_trans(np.linalg.inv(forward["mri_head_t"]["trans"]), dipoles.pos)
     return _of_dipoles(forward, places, dipoles.amplitude)
@@ -169,7 +174,8 @@ def sesame(whiten: bool, problem: Problem) -> Answer:
     """Run SESAME with free dipoles and its defaults, but never assume less noise than there is."""
     from sesameeg import Sesame
 
-    head, evoked = problem.head, _thinned(problem)
+    head = problem.head
+    evoked = _thinned(problem)
     names = [name for name in head.forward.ch_names if name not in evoked.info["bads"]]
     cov = _noise_of_average(problem)
     if not whiten:  # One level for each type of sensor, which leaves only the projectors.

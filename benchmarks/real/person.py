@@ -62,7 +62,8 @@ def _cortex(folder: Path) -> mne.SourceSpaces:
 def _thin(src: mne.SourceSpaces) -> None:
     """Keep no two neighbouring vertices, which leaves about a quarter."""
     for space in src:
-        links, inuse = mne.spatial_tris_adjacency(space["tris"]).tolil().rows, 0 * space["inuse"]
+        links = mne.spatial_tris_adjacency(space["tris"]).tolil().rows
+        inuse = 0 * space["inuse"]
         for vertex, neighbours in enumerate(links):
             inuse[vertex] = not inuse[neighbours].any()
         space.update(inuse=inuse, vertno=np.flatnonzero(inuse), nuse=int(inuse.sum()))
@@ -70,10 +71,12 @@ def _thin(src: mne.SourceSpaces) -> None:
 
 
 def _write(folder: Path) -> None:
-    info, src = heads.sample_info(("meg", "eeg")), _cortex(folder)
+    info = heads.sample_info(("meg", "eeg"))
+    src = _cortex(folder)
     trans = mne.read_trans(heads.data_path("sample/sample-trans.fif"))
     path = heads.data_path("sample/sample-1280-1280-1280-bem.fif")
-    layers, (shift, angle) = mne.read_bem_surfaces(path), heads.MISREGISTRATION
+    layers = mne.read_bem_surfaces(path)
+    (shift, angle) = heads.MISREGISTRATION
     layers[1]["sigma"] *= heads.TRUE_SKULL
     error = mne.transforms.rotation(z=np.deg2rad(angle)) @ mne.transforms.translation(*shift)
     off = mne.Transform(trans["from"], trans["to"], error @ trans["trans"])
@@ -124,7 +127,8 @@ class Session(Cortex):
     def __init__(self, sensors: str, times: np.ndarray, rng: np.random.Generator) -> None:
         forward, visible = _truth(sensors)
         super().__init__(forward, visible, times, rng)
-        self.mni, self.gain = to_mni(self.points), forward["sol"]["data"]
+        self.mni = to_mni(self.points)
+        self.gain = forward["sol"]["data"]
         self.whitener = noise_factors((sensors,))[0]
         self.errors = 1 + GAIN_ERROR[sensors] * rng.normal(size=len(self.gain))
 

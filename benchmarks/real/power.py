@@ -25,11 +25,13 @@ from ..tables import label, print_table
 from . import person
 from .localisers import SNRS, Head, linear_operator, settings
 
-BAND, SECONDS = (8, 13), 120
+BAND = (8, 13)
+SECONDS = 120
 EXCESS_DB = -3, 7  # a patch's whitened power a channel, over the reference's
 KINDS = {"one": (1, 0.0), "two": (2, 0.0), "coherent": (2, 0.95)}  # patches, and their correlation
 SETUPS = ("own-eeg", "template-eeg", "own-meg")
-SHARE, HALVES = "share at the back", "correlation of the halves"
+SHARE = "share at the back"
+HALVES = "correlation of the halves"
 BACK = -0.05  # m, MNI y: behind it lie the occipital lobe and the posterior parietal
 
 
@@ -50,7 +52,8 @@ def eloreta(snr: float, loose: float, cov: mne.Covariance, head: Head) -> np.nda
 
 def lcmv(reg: float, cov: mne.Covariance, head: Head) -> np.ndarray:
     """Give the relative rise in the power of a beamformer that both conditions share."""
-    both, noise = cov + head.noise_cov, head.noise_cov
+    both = cov + head.noise_cov
+    noise = head.noise_cov
     filters = make_lcmv(head.info, head.forward, both, reg, noise, pick_ori="max-power")
     active, rest = (apply_lcmv_cov(c, filters).data[:, 0] for c in (cov, noise))
     return (active / rest - 1).clip(0)
@@ -91,14 +94,16 @@ def _covariance(data: np.ndarray, info: mne.Info) -> mne.Covariance:
 
 def simulated(setup: str, solvers: list[str], seeds: list[int]) -> dict[str, dict]:
     """Score the power maps of simulated rhythms by their earth mover's distance."""
-    sensors, head = setup.split("-")[1], person.head(setup)
+    sensors = setup.split("-")[1]
+    head = person.head(setup)
     whitener, colourer = noise_factors((sensors,))
     rest = colourer @ _rhythms(len(whitener), np.random.default_rng(0))
     head, positions = replace(head, noise_cov=_covariance(rest, head.info)), person.in_mni(head)
     cases: dict[str, list] = {kind: [] for kind in KINDS}
     for (number, kind), excess, seed in product(enumerate(KINDS), EXCESS_DB, seeds):
         rng = np.random.default_rng([seed, number, EXCESS_DB.index(excess), 1])
-        session, (count, correlation) = person.Session(sensors, np.empty(0), rng), KINDS[kind]
+        session = person.Session(sensors, np.empty(0), rng)
+        (count, correlation) = KINDS[kind]
         patches = [session.patch() for _ in range(count)]
         mixing = np.linalg.cholesky(correlation + (1 - correlation) * np.eye(count))
         fields = 10 ** (excess / 20) * np.array([patch.field for patch in patches]).T

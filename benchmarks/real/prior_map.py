@@ -20,7 +20,9 @@ from .borrowed import TIMES, Response, score_places, simulate
 from .localisers import Head, hgpss
 
 SETUPS = ("own-eeg", "template-eeg")
-PATCHES, WEAK_DB, CLEAR_DB = 3, 4, 14
+PATCHES = 3
+WEAK_DB = 4
+CLEAR_DB = 14
 WIDTH = 0.01  # m: a blob's standard deviation
 NEARLY, WRONG = 0.015, 0.05  # m from each blob to the nearest patch
 
@@ -28,7 +30,8 @@ NEARLY, WRONG = 0.015, 0.05  # m from each blob to the nearest patch
 def make_map(response: Response, miss: float, rng: np.random.Generator) -> mne.SourceEstimate:
     """Put a blob ``miss`` from each patch, in any direction, and no nearer to the others."""
     positions = person.in_mni(response.head)
-    distances, centres = cdist(response.centres, positions), []
+    distances = cdist(response.centres, positions)
+    centres = []
     for own in distances:
         misfit = abs(own - miss) + abs(distances.min(axis=0) - miss)
         centres.append(positions[rng.choice(np.argsort(misfit)[:10])])
@@ -65,7 +68,8 @@ def measure(setup: str, seeds: list[int]) -> dict[str, dict]:
     before, after = _with_and_without(clear, WRONG)
     triples = zip(clear, before, after, strict=True)
     moved = np.concatenate([moves(each.centres, *pair) for each, *pair in triples])
-    rng, alarms = np.random.default_rng(0), 0
+    rng = np.random.default_rng(0)
+    alarms = 0
     for each in weak:
         evoked = _noise(each.head, setup.split("-")[1], rng)
         silence = replace(each, evoked=evoked, window=(TIMES[0], TIMES[-1]))

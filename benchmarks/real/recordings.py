@@ -26,9 +26,11 @@ TEMPORAL_LOBE = (
 # m. The nerve's file has none, but its origin is between the ears, and these lie on its scalp.
 FIDUCIALS = {"nasion": (0, 0.105, 0), "lpa": (-0.074, 0, 0), "rpa": (0.074, 0, 0)}
 NOT_ON_SCALP = ["Nz", "TP11", "TP12"]
-PATIENTS, SECONDS = ("P2", "P3"), range(3)
+PATIENTS = ("P2", "P3")
+SECONDS = range(3)
 # V, root mean square. The seizures have neither a unit nor a baseline, so both are assumed.
-SEIZURE_SIZE, SEIZURE_NOISE = 30e-6, 10e-6
+SEIZURE_SIZE = 30e-6
+SEIZURE_NOISE = 10e-6
 NEAR = 0.025  # m: the truth's own doubt, and a source's extent
 
 
@@ -46,7 +48,8 @@ class Recording(Problem):
         """Give the distance of a map's peak in mm, and the share of its energy near the truth."""
         if not amplitude.any():
             return np.inf, 0.0
-        distances, energy = self.distances(mri_positions(self.head.forward)), amplitude**2
+        distances = self.distances(mri_positions(self.head.forward))
+        energy = amplitude**2
         return 1e3 * distances[energy.argmax()], energy[distances < NEAR].sum() / energy.sum()
 
 
@@ -70,9 +73,11 @@ def _noise_before(evoked: mne.Evoked, time: float) -> mne.Covariance:
 def nerve(folder: Path, step: int = 1) -> Recording:
     """Load the P30 of the right median nerve, on every ``step``-th of 256 electrodes."""
     with np.load(folder / "known/median_nerve_eeg.npz") as stored:
-        data, places = 1e-6 * stored["data_uV"][::step], stored["electrodes_mm"][::step] / 1e3
+        data = 1e-6 * stored["data_uV"][::step]
+        places = stored["electrodes_mm"][::step] / 1e3
         names = stored["names"][::step].tolist()
-        info, tmin = mne.create_info(names, float(stored["sfreq"]), "eeg"), float(stored["tmin"])
+        info = mne.create_info(names, float(stored["sfreq"]), "eeg")
+        tmin = float(stored["tmin"])
     places = apply_trans(mne.transforms.rotation(z=np.pi / 2), places)  # Its x is to the nose.
     cap = dict(zip(names, places, strict=True))
     info.set_montage(mne.channels.make_dig_montage(cap, **FIDUCIALS, coord_frame="head"))

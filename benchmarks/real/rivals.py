@@ -52,7 +52,8 @@ def without_rivals() -> Iterator[None]:
 
 def draw(kind: str, forward: mne.Forward, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
     """Give a source's place in MNI space, and its field."""
-    positions, in_head = mri_positions(forward), forward["source_rr"]
+    positions = mri_positions(forward)
+    in_head = forward["source_rr"]
     gain = forward["sol"]["data"].reshape(forward["nchan"], -1, 3)
     if kind in PLACES:
         aim = np.multiply(PLACES[kind], (rng.choice([-1, 1]), 1, 1)) + rng.normal(0, JITTER, 3)
@@ -78,7 +79,8 @@ def plant(recording: Any, field: np.ndarray, snr_db: float) -> mne.Evoked:
 
 def outcomes(recording: Any, planted: list[tuple]) -> list[tuple[bool, bool]]:
     """Say of each source whether it is found, and whether something else than cortex is named."""
-    forward, results = recording.forward, []
+    forward = recording.forward
+    results = []
     operator = make_hgpss_operator(planted[0][1].info, forward, recording.noise_cov)
     for centre, evoked in planted:
         stc, posterior = operator.apply(evoked, return_posterior=True)
@@ -97,7 +99,8 @@ def main() -> None:
     mne.set_log_level("error")
     results: dict[str, list] = {"Defaults": [], "Cortex alone": []}
     for seed in range(args.backgrounds):
-        recording, rng = sham(FILES[seed % len(FILES)], 60, seed), np.random.default_rng(seed)
+        recording = sham(FILES[seed % len(FILES)], 60, seed)
+        rng = np.random.default_rng(seed)
         planted = []
         for number in range(args.sources):
             for kind in KINDS:

@@ -40,7 +40,8 @@ def _raw(name: str) -> mne.io.BaseRaw:
 
 def sham(name: str, count: int, seed: int) -> Any:
     """Read a file as the command does, with events at irregular times in place of its own."""
-    raw, rng = _raw(name).copy(), np.random.default_rng([seed, count])
+    raw = _raw(name).copy()
+    rng = np.random.default_rng([seed, count])
     steps = np.cumsum(rng.uniform(1, 2, count + 1))
     onsets = MARGIN + (raw.times[-1] - 2 * MARGIN) * steps[:-1] / steps[-1]
     raw.set_annotations(mne.Annotations(onsets, 0, "sham"))
@@ -51,10 +52,13 @@ def sham(name: str, count: int, seed: int) -> Any:
 
 def with_response(recording: Any, seed: int) -> tuple[mne.BaseEpochs, np.ndarray]:
     """Add a patch's response to the trials, in varying strength. Also give its place in MNI."""
-    forward, trials, rng = recording.forward, recording.trials.copy(), np.random.default_rng(seed)
+    forward = recording.forward
+    trials = recording.trials.copy()
+    rng = np.random.default_rng(seed)
     fixed = mne.convert_forward_solution(forward, force_fixed=True)
     gain = fixed["sol"]["data"][[fixed.ch_names.index(name) for name in trials.ch_names]]
-    gain, positions = gain - gain.mean(axis=0), mri_positions(forward)
+    gain = gain - gain.mean(axis=0)
+    positions = mri_positions(forward)
     strength = np.linalg.norm(gain, axis=0)
     centre = positions[rng.choice(np.flatnonzero(strength > np.median(strength)))]
     field = gain @ (np.linalg.norm(positions - centre, axis=1) < RADIUS)

@@ -62,8 +62,10 @@ CASES: dict[str, Callable[[], Case]] = {
 @cache
 def changed(case: str) -> tuple[Problem, dict[str, Problem]]:
     """Give a response, and its changed forms by name."""
-    (problem, trials), rng = CASES[case](), np.random.default_rng(0)
-    evoked, times = problem.evoked, problem.evoked.times
+    (problem, trials) = CASES[case]()
+    rng = np.random.default_rng(0)
+    evoked = problem.evoked
+    times = problem.evoked.times
     forms = {
         "a sample later": evoked.copy().crop(tmin=times[1]),
         "cropped": evoked.copy().crop(times[3], times[-4]),
@@ -135,7 +137,8 @@ def score(solve: Callable, cases: list[str]) -> tuple[dict, dict]:
 def main() -> None:
     """Print how steady each solver is."""
     options = read_options(__doc__, SOLVERS, cases=CASES)
-    summaries, least = {}, {}
+    summaries = {}
+    least = {}
     for name in options.solvers:
         setting, solve = SOLVERS[name]
         row = label(name, setting)

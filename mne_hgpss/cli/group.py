@@ -88,7 +88,7 @@ def run_group(given: argparse.Namespace) -> None:
             )
         else:
             settings = settings.with_events(events)
-            study = run_study(scope, settings, plan, given.out, given.n_jobs, _say)
+            study = run_study(scope, settings, plan, out=given.out, n_jobs=given.n_jobs, say=_say)
             if not study:
                 return
     print(f"\nWrote to {given.out}. Open {given.out / REPORT} first.")

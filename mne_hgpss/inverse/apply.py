@@ -4,8 +4,8 @@ from typing import Any, Literal, Unpack, overload
 
 import mne
 
-from ..ep.options import EPOptions
-from ..ep.prior import Prior
+from .._options import EPOptions
+from .._prior import Prior
 from ..results.posterior import Posterior
 from ..sensors.recording import Recording
 from ..sensors.trials import GivenTrials

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import mne
 import numpy as np
 
+from .._prior import Prior
 from .._stored import Stored
-from ..ep.prior import Prior
 from ..results.anatomy import Anatomy, Folder
 from ..results.atlases import Atlas
 from ..results.units import MILLI

@@ -12,9 +12,9 @@ from mne.utils import warn
 
 from .._checks import check_number
 from .._notes import Note
+from .._options import EPOptions
+from .._prior import Prior
 from .._stored import Stored
-from ..ep.options import EPOptions
-from ..ep.prior import Prior
 from ..results.anatomy import Folder
 from ..results.group_file import read_group_fields, write_group_fields
 from ..sensors.whitening import Rank

@@ -7,8 +7,8 @@ import numpy as np
 from mne.minimum_norm import InverseOperator
 
 from .._checks import TIME, check_number
-from ..ep.options import EPOptions
-from ..ep.prior import Prior
+from .._options import EPOptions
+from .._prior import Prior
 from ..results.inverse_operator import inverse_operator
 from ..sensors.channels import check_types, common_channels
 from ..sensors.intruders import check_outliers

@@ -7,9 +7,9 @@ from typing import Any, Literal, Unpack, overload
 import mne
 
 from .._checks import POSITIVE, TIME, check_number
+from .._options import EPOptions
+from .._prior import Prior
 from .._stored import Stored
-from ..ep.options import EPOptions
-from ..ep.prior import Prior
 from ..results.posterior import Posterior
 from ..sensors.recording import Recording
 from ..sensors.trials import GivenTrials

@@ -7,8 +7,8 @@ from typing import Literal, Unpack, overload
 import mne
 import numpy as np
 
-from ..ep.options import EPOptions
-from ..ep.prior import Prior
+from .._options import EPOptions
+from .._prior import Prior
 from ..results.estimates import timed
 from ..results.outside import gather
 from ..results.posterior import Posterior

@@ -6,8 +6,8 @@ from typing import TypeAlias, TypedDict
 import mne
 import numpy as np
 
-from ..ep.options import EPOptions
-from ..ep.prior import Prior
+from .._options import EPOptions
+from .._prior import Prior
 from ..results.posterior import Posterior
 from ..sensors.trials import GivenTrials
 from ..sensors.whitening import Rank

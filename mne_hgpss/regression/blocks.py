@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logit
 
+from .._prior import Prior
 from ..ep.damping import SettlingSites
 from ..ep.loop import Schedule, Solution, run_ep
-from ..ep.prior import Prior
 from ..ep.probit import field_mean
 from ..ep.slab import tilt
 from .background import BackgroundLikelihood

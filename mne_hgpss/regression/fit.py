@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import POSITIVE, check_choice, check_number
+from .._options import EPOptions
+from .._prior import Prior
 from .._stored import Stored
 from ..ep.loop import Schedule
-from ..ep.options import EPOptions
-from ..ep.prior import Prior
 from .arrays import check_places, check_problem
 from .blocks import OnlineFilter, cut
 from .geometry import Geometry

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._prior import Prior
 from ..ep.damping import ZERO_MEAN_STEP
-from ..ep.prior import Prior
 from ..ep.slab import Sites, Tilted
 from .background import BackgroundLikelihood
 from .hyperparameters import Levels

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from scipy.spatial import KDTree
 from scipy.special import expit, ndtri, owens_t
 
-from ..ep.prior import Prior
+from .._prior import Prior
 from .geometry import Geometry
 from .hyperparameters import Structure
 

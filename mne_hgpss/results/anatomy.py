@@ -19,7 +19,6 @@ from ..template.subject import N_VERTICES, SUBJECT, UNKNOWN, template_subjects_d
 from .atlases import Atlas, SurfaceAtlas, VolumeAtlas, read_atlas
 from .atlases.surface import HEMIS
 from .hemisphere import Hemisphere
-from .hemisphere import area_vectors as area_vectors
 from .units import MILLI
 
 Folder: TypeAlias = str | os.PathLike | None

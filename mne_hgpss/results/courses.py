@@ -81,9 +81,11 @@ def write_courses(
     with open(fname, "x", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         writer.writerow(HEADER)
+        moments = [str(round(MILLI * time, 3)) for time in times]
         for name, courses in named.items():
             for region, course in courses.items():
+                labels = as_text(name), as_text(region)
                 writer.writerows(
-                    (as_text(name), as_text(region), round(MILLI * time, 3), f"{NANO * value:.5g}")
-                    for time, value in zip(times, course, strict=True)
+                    (*labels, moment, f"{NANO * value:.5g}")
+                    for moment, value in zip(moments, course, strict=True)
                 )

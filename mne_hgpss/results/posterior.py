@@ -6,8 +6,8 @@ from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
+from .._prior import Prior
 from .._stored import Stored
-from ..ep.prior import Prior
 from ..sources.space import Estimate
 from .outside import OutsideSource
 from .posterior_file import read_fields, write_fields

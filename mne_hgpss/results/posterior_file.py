@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from ..ep.prior import Prior
+from .._prior import Prior
 from ..sources.space import ESTIMATES, Estimate
 from .hdf5 import read_tree, write_tree
 from .outside import OutsideSource

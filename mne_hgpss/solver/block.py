@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..ep.prior import Prior
+from .._prior import Prior
 from ..inference.chain import Message
 from ..inference.loop import infer
 from ..inference.records import Frame, FramePosterior

@@ -4,8 +4,8 @@ from copy import deepcopy
 from dataclasses import dataclass
 
 from .._checks import UNIT_INTERVAL, check_choice, check_number
-from ..ep.options import EPOptions
-from ..ep.prior import Prior
+from .._options import EPOptions
+from .._prior import Prior
 from ..sensors.whitening import Rank, check_rank
 from ..sources.prior_map import PriorMap
 from ..sources.space import Loose, Sources

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..ep.prior import Prior
+from .._prior import Prior
 from ..inference.records import Frame, FramePosterior
 from .basis import Basis
 from .model import Model

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._kept import kept
-from ..ep.prior import Prior
+from .._prior import Prior
 from ..sensors.whitening import Sensors
 from ..sources.blur import Blur
 from ..sources.prior_map import prior_lift

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..ep.prior import Prior
+from .._prior import Prior
 from ..inference.transitions import TwoLevelGP
 from ..sources.space import Sources
 from .anatomies import VOLUME_RADII

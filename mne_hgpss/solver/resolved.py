@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._options import EPOptions
+from .._prior import Prior
 from ..ep.loop import Schedule
-from ..ep.options import EPOptions
-from ..ep.prior import Prior
 from .choices import Choices
 
 # Time constants of the temporal GP, in s. A source is on only at the very top of that field, so it

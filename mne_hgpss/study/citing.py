@@ -5,8 +5,8 @@ from importlib.metadata import version
 
 import mne
 
+from .._prior import Prior
 from .._version import __version__
-from ..ep.prior import Prior
 from ..files.artefacts.rejection import LIMITS, OUTLIER, UNITS
 from ..files.settings import Options
 from ..results.anatomy import Anatomy

@@ -11,8 +11,7 @@ from ..inverse.group import Group, Study
 from ..inverse.people import one_each
 from ..results.anatomy import Anatomy, Folder
 from ..results.atlases import Atlas
-from ..sources.space import forward_normals
-from ..viz.estimates import Estimate
+from ..sources.space import Estimate, forward_normals
 from ..viz.pages.answer import span
 from ..viz.study.results_page import ClusterLine, Curves, clusters_part
 from ..viz.traces import MAX_REGIONS

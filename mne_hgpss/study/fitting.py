@@ -148,7 +148,7 @@ def fit_study(
         )
     study = None
     if out is not None:
-        study = run_study(scope, settings, plan, Path(out), n_jobs, log)
+        study = run_study(scope, settings, plan, out=Path(out), n_jobs=n_jobs, say=log)
     if study is None:  # Without a folder, or with one that is complete and stays as it is.
-        study = run_study(scope, settings, plan, None, n_jobs, log)
+        study = run_study(scope, settings, plan, out=None, n_jobs=n_jobs, say=log)
     return cast(Group, study)

@@ -59,7 +59,7 @@ def choices_of(scope: Scope, task: str | None, settings: Options) -> dict[str, A
 
 
 def run_study(
-    scope: Scope, settings: Options, plan: Plan, out: Path | None, n_jobs: int | None, say: Say
+    scope: Scope, settings: Options, plan: Plan, *, out: Path | None, n_jobs: int | None, say: Say
 ) -> Study | None:
     """Analyse a data set, or carry on with what is in ``out``. None says that it is complete."""
     check_events(settings, settings.events, n_jobs)

@@ -8,9 +8,9 @@ import numpy as np
 from ..results.anatomy import Anatomy, Folder, Hemisphere
 from ..results.posterior import Posterior
 from ..results.scene import Scene, nearest_sample
+from ..sources.space import Estimate
 from .canvas import FADE, GYRUS, HEAT, INSIDE, OUTLINE, SULCUS
 from .cortex import VIEWS, best_view
-from .estimates import Estimate
 from .qt import qt_problem
 
 SIZE = (800, 600)  # pixels: a brain is wider than tall

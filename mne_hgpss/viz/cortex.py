@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..results.anatomy import Anatomy, Hemisphere, area_vectors
+from ..results.anatomy import Anatomy
+from ..results.hemisphere import Hemisphere, area_vectors
 from ..results.units import MILLI
 from .canvas import GYRUS, SULCUS, Canvas
 from .raster import rasterise

@@ -14,9 +14,9 @@ from ..results.anatomy import Anatomy, Folder
 from ..results.posterior import Posterior
 from ..results.scene import Scene, nearest_sample
 from ..results.units import MILLI, MOMENT, milliseconds, quantity_of
+from ..sources.space import Estimate
 from .canvas import CREDIBLE, Canvas, add_colorbar, colour_scale, hide_box, new_figure, plain, shown
 from .cortex import best_view, cortex_canvas
-from .estimates import Estimate
 from .slices import slice_canvases
 
 ENDS = "dorsal", "ventral", "caudal", "rostral"  # The views of both hemispheres.

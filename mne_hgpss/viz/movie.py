@@ -13,8 +13,8 @@ from ..results.anatomy import Folder
 from ..results.posterior import Posterior
 from ..results.scene import Scene
 from ..results.units import MILLI
+from ..sources.space import Estimate
 from .canvas import add_colorbar, new_figure
-from .estimates import Estimate
 from .figures import abscissa, best_canvas, colour_label, draw_courses
 
 SIZE = (6.0, 5.2)  # inches, which is 600 pixels across: enough for a slide

@@ -9,7 +9,8 @@ import pytest
 from scipy.spatial import KDTree
 
 from mne_hgpss import make_template_forward, template_subjects_dir, viz
-from mne_hgpss.results.anatomy import Anatomy, area_vectors
+from mne_hgpss.results.anatomy import Anatomy
+from mne_hgpss.results.hemisphere import area_vectors
 from mne_hgpss.template import cache
 
 # MNI mm, from the textbooks.

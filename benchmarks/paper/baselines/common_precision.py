@@ -28,7 +28,8 @@ class CommonPrecisionField:
 
     def cavity(self, tau: np.ndarray, nu: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give each value's mean and variance under all sites but its own."""
-        common, root = tau.mean(), np.sqrt(self._spectrum)
+        common = tau.mean()
+        root = np.sqrt(self._spectrum)
 
         def expand(state: np.ndarray) -> np.ndarray:
             return self._time @ (root * state.reshape(root.shape)) @ self._space.T
@@ -36,7 +37,8 @@ class CommonPrecisionField:
         def project(values: np.ndarray) -> np.ndarray:
             return (root * (self._time.T @ values @ self._space)).ravel()
 
-        shape, shrink = (root.size,) * 2, 1 / (1 + common * self._spectrum)
+        shape = (root.size,) * 2
+        shrink = 1 / (1 + common * self._spectrum)
         system = LinearOperator(shape, lambda x: x + project(tau * expand(x)), dtype=float)
         guess = diags_array(shrink.ravel())  # the inverse, were every τ the common one
         self._state = cg(system, project(nu), self._state, rtol=CG_TOLERANCE, M=guess)[0]

@@ -14,12 +14,15 @@ def lasso(design: np.ndarray, observations: np.ndarray, penalty: float) -> tuple
     coupling = np.sqrt(penalty) * np.sum(design**2) / design.shape[1]
     gain = np.linalg.solve(coupling * np.eye(len(design)) + design @ design.T, design).T
     sparse, dual = np.zeros((2, *correlation.shape))
-    n_iter, settled = 0, False
+    n_iter = 0
+    settled = False
     while n_iter < MAX_ITER and not settled:
         dense = sparse - dual + gain @ (observations - design @ (sparse - dual))
-        previous, target = sparse, dense + dual
+        previous = sparse
+        target = dense + dual
         sparse = np.sign(target) * np.maximum(abs(target) - weight / coupling, 0)
         dual = target - sparse
         residual = max(np.linalg.norm(dense - sparse), np.linalg.norm(sparse - previous))
-        n_iter, settled = n_iter + 1, bool(residual <= TOLERANCE * np.linalg.norm(sparse))
+        n_iter = n_iter + 1
+        settled = bool(residual <= TOLERANCE * np.linalg.norm(sparse))
     return sparse, n_iter

@@ -19,15 +19,18 @@ def _window(
     blocks = design.reshape(n_rows, -1, block)
     lags = abs(np.subtract.outer(np.arange(block), np.arange(block)))
     gamma = np.full(blocks.shape[1], np.sum(observations**2) / n_steps / np.sum(design**2))
-    within, across = np.eye(block), np.eye(n_steps)
+    within = np.eye(block)
+    across = np.eye(n_steps)
     mean = np.zeros((len(gamma), block, n_steps))
     for n_iter in range(1, MAX_ITER + 1):
         weighted = (blocks @ within * gamma[:, None]).reshape(design.shape)
         gain = np.linalg.inv(weighted @ design.T + noise_variance * np.eye(n_rows)) @ weighted
-        previous, mean = mean, (gain.T @ observations).reshape(mean.shape)
+        previous = mean
+        mean = (gain.T @ observations).reshape(mean.shape)
         if np.linalg.norm(mean - previous) <= TOLERANCE * np.linalg.norm(mean):
             return mean.reshape(-1, n_steps), n_iter
-        gain, weighted = gain.reshape(blocks.shape), weighted.reshape(blocks.shape)
+        gain = gain.reshape(blocks.shape)
+        weighted = weighted.reshape(blocks.shape)
         moment = gamma[:, None, None] * within - gain.transpose(1, 2, 0) @ weighted.swapaxes(0, 1)
         moment += mean @ np.linalg.inv(across) @ mean.swapaxes(1, 2) / n_steps
         precision = np.linalg.inv(within)

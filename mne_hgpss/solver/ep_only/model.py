@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...ep.prior import Prior
+from ..._prior import Prior
 from ..anatomies import VOLUME_RADII
 from ..basis import make_basis
 from ..model import MAX_RATE, Model, Problem

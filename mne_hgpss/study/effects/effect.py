@@ -12,7 +12,7 @@ from ...results.atlases import Atlas
 from ...results.posterior import Posterior
 from ...results.table import SourceTable, find_sources
 from ...sensors.channels import some
-from ...viz.estimates import Estimate
+from ...sources.space import Estimate
 from . import permutation
 from .averages import Averages, Evokeds, Forwards, after_the_event, samples_of
 from .common_cap import CommonCap, common_cap
@@ -107,7 +107,7 @@ def sources_when_clearest(effect: Effect) -> SourceTable:
 
 
 @mne.verbose
-def fit_effect(
+def fit_effect(  # noqa: PLR0917 (the public order of its arguments is fixed)
     evokeds: Evokeds,
     forwards: Forwards,
     contrast: Weights = (1, -1),

@@ -11,7 +11,7 @@ from ...results.posterior import Posterior
 from ...sensors.channels import positions_of
 from ...sensors.trials import Deviations
 from ...solver.choices import Choices
-from ...viz.estimates import Estimate
+from ...sources.space import Estimate
 from .averages import Averages
 from .common_cap import CommonCap, common_cap
 from .heads import Head

@@ -7,7 +7,7 @@ import mne
 
 from ...results.anatomy import Folder
 from ...results.export import export_estimate, gifti_name
-from ...viz.estimates import Estimate
+from ...sources.space import Estimate
 
 ENDINGS = {"nifti": ".nii.gz", "gifti": ".gii"}
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...ep.prior import Prior
+from ..._prior import Prior
 from ...files.artefacts.rejection import LIMITS
 from ...files.cleaning import DEFAULT_BAND
 from ...files.settings import Options

@@ -6,7 +6,7 @@ from ...results.anatomy import Folder
 from ...results.atlases import Atlas
 from ...results.scene import Scene
 from ...results.units import CURRENT, NANO
-from ...viz.estimates import Estimate
+from ...sources.space import Estimate
 from ...viz.study.results_page import Columns, Curves, Explorable, Outcome, Scatter
 from ...viz.traces import MAX_REGIONS
 from ..analysis import Analysis, Tested

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import mne
 
 from ..._notes import caution, is_warning, split_warnings
-from ...ep.prior import Prior
+from ..._prior import Prior
 from ...files.settings import Options
 from ...inverse.group import Group
 from ...results.atlases import Atlas

@@ -10,8 +10,8 @@ from pathlib import Path
 import psutil
 
 from ...files.settings import RecordingError
+from ...sources.space import Estimate
 from ...template.cache import scratch_folder
-from ...viz.estimates import Estimate
 
 ENDINGS = ("-lh.stc", "-rh.stc", "-vl.stc", "-stc.h5")  # What MNE adds to an estimate's name.
 SCRATCH = re.compile(r"\.writing-(?:(\d{1,9})-)?[0-9a-f]{12}")  # Earlier releases name no process.

@@ -15,7 +15,7 @@ from ...results.posterior import Posterior
 from ...results.scene import Scene
 from ...results.units import POWER
 from ...sensors.channels import check_head_position
-from ...viz.estimates import Estimate
+from ...sources.space import Estimate
 from ...viz.pages.answer import headline
 from ...viz.pages.cautions import outside_notes
 from ...viz.quality import UNITS

@@ -14,7 +14,7 @@ from ...results.atlases import Atlas
 from ...results.posterior import Posterior
 from ...results.scene import Scene, strongest_of
 from ...results.table.halves import verdicts
-from ...viz.estimates import Estimate
+from ...sources.space import Estimate
 from ...viz.misfit import Misfit
 from ...viz.pages.cautions import outside_notes
 from ...viz.pages.findings import UNNAMED, Findings, Fit, scenes_of

@@ -18,9 +18,9 @@ from ...results.anatomy import Folder
 from ...results.atlases import Atlas
 from ...results.posterior import Posterior
 from ...results.scene import Scene, strongest_of
+from ...sources.space import Estimate
 from ...template.cache import scratch_folder
 from ..erp.waveforms import Waveforms
-from ..estimates import Estimate
 from ..figures import still
 from ..pages.parts import image
 from .payload import packed, payload

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ...results.courses import Courses, region_courses
 from ...results.posterior import Posterior
 from ...results.scene import Scene
-from ..estimates import Estimate
+from ...sources.space import Estimate
 from ..misfit import Misfit
 
 UNNAMED = "response"  # A condition that has no comment.

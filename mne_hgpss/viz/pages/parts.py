@@ -15,8 +15,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image, features
 
+from ..._prior import Prior
 from ..._version import __version__
-from ...ep.prior import Prior
 from ...results.table import html_table
 
 DPI = 110

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import mne
 from matplotlib.figure import Figure
 
-from ...ep.prior import Prior
+from ..._prior import Prior
 from ...files.power.comparison import Comparison
 from ...results.courses import region_powers
 from ...results.posterior import Posterior

@@ -11,10 +11,10 @@ from ...results.atlases import Atlas
 from ...results.posterior import Posterior
 from ...results.scene import Scene
 from ...results.table import tabulate
+from ...sources.space import Estimate
 from ..cap import CAP_CHECK, cap_figure, electrodes_of
 from ..erp.figure import main_figure
 from ..erp.waveforms import Waveforms, latencies
-from ..estimates import Estimate
 from ..figures import courses_of_sources, overview
 from ..misfit import Misfit
 from ..quality import convergence, convergence_figure, fit_figure

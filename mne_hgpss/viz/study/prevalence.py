@@ -13,9 +13,9 @@ from ...results.atlases import Atlas, region_in_words
 from ...results.scene import nearest_sample
 from ...results.units import MILLI, milliseconds
 from ...solver.sharing import NEAR
+from ...sources.space import Estimate
 from ...template.subject import N_VERTICES, SUBJECT, template_subjects_dir
 from ..canvas import Canvas, add_colorbar, hide_box, new_figure, plain, shown, write_number
-from ..estimates import Estimate
 from ..figures import COURSES_HEIGHT, MAX_COURSES, TITLE_HEIGHT, WIDTH, panels
 
 MIN_PEAK = 0.1  # A lower prevalence is no peak.

@@ -6,7 +6,7 @@ from functools import cache, cached_property
 import mne
 import numpy as np
 
-from ...ep.prior import Prior
+from ..._prior import Prior
 from ...inverse.group import Group
 from ...inverse.people import one_each
 from ...results.anatomy import Folder

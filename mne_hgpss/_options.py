@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .._checks import COUNT, POSITIVE, STEP, Settings
+from ._checks import COUNT, POSITIVE, STEP, Settings
 
 
 @dataclass(frozen=True, kw_only=True)

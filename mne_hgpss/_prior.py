@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .._checks import NON_NEGATIVE, POSITIVE, UNIT_INTERVAL, Settings, check_number
+from ._checks import NON_NEGATIVE, POSITIVE, UNIT_INTERVAL, Settings, check_number
 
 
 @dataclass(frozen=True, kw_only=True)
