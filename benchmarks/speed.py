@@ -29,7 +29,7 @@ from mne_hgpss import (
     make_template_forward,
 )
 from mne_hgpss._kept import forget
-from mne_hgpss.inference import evidence, slots
+from mne_hgpss.inference import evidence, slot
 from mne_hgpss.inference.cavity import Cavity
 from mne_hgpss.inference.records import Candidates
 
@@ -99,7 +99,7 @@ def beside_peers(peers: Sequence[str] = TIMED_PEERS, kinds: Sequence[str] = tupl
             with threadpool_limits(1):
                 if not by_scene:  # It also warms up.
                     peaks = {name: peak_megabytes(work) for name, work in works.items()}
-                by_scene.append(in_turn(works, repeats=1))
+                by_scene.append(in_turn(works, repeats=3))
         medians = {name: np.median([each[name] for each in by_scene]) for name in works}
         for name, median in medians.items():
             rows[f"{setup}, {name}"] = {
@@ -133,8 +133,8 @@ def beside_dipoles() -> None:
 
 def with_trials(count: int = 100) -> None:
     """Fit an average of 64 channels with its trials, and without them."""
-    recording = sham(FILES[0], count, 0)
-    trials = with_response(recording, 0)[0]
+    recording = sham(FILES[0], 2 * count, 0)  # Some are rejected.
+    trials = with_response(recording, 0)[0][:count]
     work = partial(apply_hgpss_inverse, trials.average(), recording.forward, recording.noise_cov)
     with threadpool_limits(1):
         times = in_turn({"without": work, "with": partial(work, trials=trials)}, repeats=9)
@@ -248,7 +248,7 @@ def inner_loop() -> None:
     with threadpool_limits(1):
         peak = 2 * len(square) ** 3 / seconds(lambda: square @ square, 5)
         work()
-        with mock.patch.object(slots, "score", timed):
+        with mock.patch.object(slot, "score", timed):
             whole = seconds(work)
     rates = {"float32 product": peak, "inner loop": spent[0] / spent[1]}
     rows = {name: {"GFLOP/s": rate / 1e9, "share": rate / peak} for name, rate in rates.items()}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.blas import strsm
 
-from .._compiled import vectorised
+from .._compiled import inner, vectorised
 from .records import Frame
 
 BLOCK = 4  # Sensors that are whitened at once. Zeros pad their number to a multiple of it.
@@ -60,7 +60,7 @@ class Cavity(NamedTuple):
 
 
 def make_cavity(bands: Bands, others: np.ndarray) -> Cavity:
-    """Take the other sources' sites, ``others`` (sensors, sensors), as noise."""
+    """Take the other sources' sites, ``others`` (sources, sensors, sensors), as noise."""
     n_modes, n_sensors = bands.values.shape
     padded = -(-n_sensors // BLOCK) * BLOCK
     cavity = Cavity(
@@ -77,14 +77,9 @@ def make_cavity(bands: Bands, others: np.ndarray) -> Cavity:
 @vectorised
 def _factor(bands: Bands, others: np.ndarray, work: np.ndarray, cavity: Cavity) -> None:
     """Fill in the cavity, by Cholesky's method in double precision."""
-    n = len(others)
+    n = others.shape[1]
     for band in range(len(bands.power)):
-        below = 0.0
-        for i in range(n):
-            for j in range(i + 1):
-                work[i, j] = bands.noise[band, i, j] + bands.power[band] * others[i, j]
-                below += abs(work[i, j]) * (j < i)
-        is_dense = below > 0
+        is_dense = _add_up(bands, band, others, work)
         cavity.is_dense[band] = is_dense
 
         # A column at a time, as its entries do not wait for each other.
@@ -110,3 +105,18 @@ def _factor(bands: Bands, others: np.ndarray, work: np.ndarray, cavity: Cavity) 
                     entry -= work[i, k] * work[n, k]
                 work[n, i] = entry * work[i, i]
                 cavity.values[mode, i] = work[n, i]
+
+
+@inner
+def _add_up(bands: Bands, band: int, others: np.ndarray, work: np.ndarray) -> bool:
+    """Put the lower half of C into ``work``, and say if there is anything below its diagonal."""
+    below = 0.0
+    for i in range(others.shape[1]):
+        for j in range(i + 1):
+            work[i, j] = bands.noise[band, i, j]
+        for other in range(len(others)):
+            for j in range(i + 1):
+                work[i, j] += bands.power[band] * others[other, i, j]
+        for j in range(i):
+            below += abs(work[i, j])
+    return below > 0

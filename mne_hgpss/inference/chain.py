@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compiled import compiled, vectorised
+from .._compiled import vectorised
 from .._sparse import Rows
 from .transitions import Transitions
 
+LEAST_ONWARD = 1e-9  # odds that a source goes on from a node; less lifts no other node
 MATCHING_ROUNDS = 30  # at most; a frame's few slots are matched in two or three
 MATCHED = 1e-3  # relative change of any availability, below which matching has settled
 
@@ -33,24 +34,30 @@ class Message(NamedTuple):
 
 def send(transitions: Transitions, sender: Evidence, lifts: np.ndarray) -> Message:
     """Pass a frame's sources on. ``lifts`` (slots, nodes) are from its other side."""
-    onward = sender.held * lifts
-    ends = sender.empty + (1 - transitions.stay) * onward.sum(axis=1)
-    # A map must count once for a source, and not once for each frame of its life.
-    onward *= np.outer(transitions.stay / ends, sender.weights**-0.5)
-    offers = np.empty(onward.shape)
-    _follow_links(transitions.rows, onward, offers)
+    offers = np.zeros(lifts.shape)
+    _offer(transitions.rows, transitions.stay, sender, lifts, offers)
     return Message(offers)
 
 
-@compiled
-def _follow_links(links: Rows, onward: np.ndarray, offers: np.ndarray) -> None:
+@vectorised
+def _offer(
+    links: Rows, stay: float, sender: Evidence, lifts: np.ndarray, offers: np.ndarray
+) -> None:
     for slot in range(len(offers)):
-        own = onward[slot]
-        for node in range(len(own)):
-            total = 0.0
-            for entry in range(links.starts[node], links.starts[node + 1]):
-                total += links.entries[entry] * own[links.columns[entry]]
-            offers[slot, node] = total
+        held = sender.held[slot]
+        lift = lifts[slot]
+        total = 0.0
+        for node in range(len(held)):
+            total += held[node] * lift[node]
+        unit = stay / (sender.empty[slot] + (1 - stay) * total)  # over the weight of its ending
+        own = offers[slot]
+        for node in range(len(held)):
+            onward = unit * held[node] * lift[node]
+            if onward > LEAST_ONWARD:
+                # A map must count once for a source, and not once for each frame of its life.
+                onward /= np.sqrt(sender.weights[node])
+                for entry in range(links.starts[node], links.starts[node + 1]):
+                    own[links.columns[entry]] += links.entries[entry] * onward
 
 
 def receive(
@@ -64,7 +71,7 @@ def receive(
     if message is None:  # before the first frame, the chain is in its steady state
         return np.ones((n_slots + 1, n_nodes))
     fresh = 1 - transitions.stay
-    offers = message.offers * receiver.weights**-0.5
+    offers = message.offers / np.sqrt(receiver.weights)
     held = receiver.held * lifts
     starts = receiver.empty + fresh * held.sum(axis=1)
     return fresh + availability(held @ offers.T / starts[:, None]) @ offers

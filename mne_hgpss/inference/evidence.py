@@ -5,6 +5,7 @@ The loops take a batch of candidates with equally many rows, one in each lane.
 
 import threading
 from functools import lru_cache
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,14 @@ class Moments(NamedTuple):
     variance: np.ndarray
 
 
+class _Results(NamedTuple):
+    """What the scoring fills in."""
+
+    logs: np.ndarray
+    in_place: bool  # whether a candidate's column is its number, or its place among the chosen
+    moments: np.ndarray = np.empty((2, 0, 0, 0), np.float32)  # means and variances, if wanted
+
+
 class _Work(NamedTuple):
     """Room for one batch, in arrays (entries, LANES). a and b count a candidate's rows."""
 
@@ -37,28 +46,36 @@ class _Work(NamedTuple):
 
 
 def score(candidates: Candidates, chosen: np.ndarray, cavity: Cavity) -> np.ndarray:
-    """Give the log Bayes factors of the ``chosen`` candidates, shaped (scales, chosen)."""
-    return _scored(candidates, chosen, cavity, n_rows=0)[0]
+    """Give the log Bayes factors of the ``chosen`` candidates, shaped (scales, chosen).
+
+    Zeros, which are the factor of no source, pad them to whole lanes.
+    """
+    logs = np.zeros((cavity.slabs.shape[1], ceil(len(chosen) / LANES) * LANES), np.float32)
+    _scored(candidates, chosen, cavity, _Results(logs, in_place=False))
+    return logs
+
+
+def rescore(candidates: Candidates, chosen: np.ndarray, cavity: Cavity, logs: np.ndarray) -> float:
+    """Renew them among the ``logs`` of all candidates, and give the most that one has moved."""
+    return _scored(candidates, chosen, cavity, _Results(logs, in_place=True))
 
 
 def moments(candidates: Candidates, chosen: np.ndarray, cavity: Cavity) -> Moments:
     """Give the moments of their rows' amplitudes, given that they are the source."""
-    n_rows = np.sum(candidates.first[chosen + 1] - candidates.first[chosen])
-    return Moments(*_scored(candidates, chosen, cavity, n_rows=n_rows)[1])
-
-
-def _scored(
-    candidates: Candidates, chosen: np.ndarray, cavity: Cavity, *, n_rows: int
-) -> tuple[np.ndarray, np.ndarray]:
-    n_modes, n_sensors = cavity.values.shape
     n_scales = cavity.slabs.shape[1]
-    work = _room(threading.get_ident(), candidates.most_rows, n_sensors, n_modes, n_scales)
-    log_factors = np.empty((n_scales, len(chosen)), np.float32)
-    both = np.empty((2, n_scales, n_modes, n_rows), np.float32)
-    _score_batches(
-        (candidates.topographies, candidates.first), chosen, cavity, work, (log_factors, both)
+    n_rows = np.sum(candidates.first[chosen + 1] - candidates.first[chosen])
+    logs = np.zeros((n_scales, len(chosen)), np.float32)
+    both = np.empty((2, n_scales, len(cavity.values), n_rows), np.float32)
+    _scored(candidates, chosen, cavity, _Results(logs, in_place=False, moments=both))
+    return Moments(*both)
+
+
+def _scored(candidates: Candidates, chosen: np.ndarray, cavity: Cavity, results: _Results) -> float:
+    n_modes, n_sensors = cavity.values.shape
+    work = _room(threading.get_ident(), candidates.most_rows, n_sensors, n_modes, len(results.logs))
+    return _score_batches(
+        (candidates.topographies, candidates.first), chosen, cavity, work, results
     )
-    return log_factors, both
 
 
 @lru_cache(maxsize=32)
@@ -78,10 +95,11 @@ def _score_batches(
     chosen: np.ndarray,
     cavity: Cavity,
     work: _Work,
-    results: tuple[np.ndarray, np.ndarray],
-) -> None:
+    results: _Results,
+) -> float:
     first = forms[1]
-    log_factors, both = results
+    log_factors, in_place, both = results
+    drift = 0.0
     start = 0
     row = 0
     while start < len(chosen):
@@ -103,9 +121,13 @@ def _score_batches(
 
         for scale in range(len(log_factors)):
             for lane in range(count):
-                log_factors[scale, start + lane] = work.log_factors[scale, lane]
+                column = chosen[start + lane] if in_place else start + lane
+                moved = abs(work.log_factors[scale, lane] - log_factors[scale, column])
+                drift = moved if moved > drift else drift
+                log_factors[scale, column] = work.log_factors[scale, lane]
         start += count
         row += count * size
+    return drift
 
 
 @inner

@@ -10,8 +10,9 @@ import numpy as np
 from ..ep.loop import Schedule
 from .chain import Chain, Evidence, Message
 from .records import Candidates, Frame, FramePosterior
-from .sampling import Sample, draw
-from .slots import FrameSites, LocalError, Start
+from .sampling import draw
+from .slot import Field
+from .slots import FrameSites, LocalError
 from .transitions import Transitions
 
 LEAST_STEP = 0.3  # to which swings may shrink the updates
@@ -99,9 +100,16 @@ def infer(
     ``weights`` (frames, nodes) multiply the prior, as a map or a group does. ``message`` is from
     the frame before the first, and ``local_error`` gives a slot's H of equation (4).
     """
-    start = _start(candidates)
+    prior = candidates.prior.astype(float)
+    sample = draw(prior / prior.sum(), grain=1 / max(SAMPLED * len(prior), LEAST_SAMPLE))
+    field = Field(
+        candidates=candidates,
+        everyone=np.arange(len(prior), dtype=np.int64),
+        nodes=candidates.nodes.astype(np.intp),
+        prior=candidates.prior,
+    )
     states = [
-        _Progress(FrameSites(start, frame, own), schedule, local_error)
+        _Progress(FrameSites(field, frame, weights=own, sample=sample), schedule, local_error)
         for frame, own in zip(frames, weights, strict=True)
     ]
     chain = Chain(transitions, arriving=message)
@@ -128,15 +136,4 @@ def infer(
         message=chain.leaving,
         trace=trace,
         converged=all(state.at_rest for state in states),
-    )
-
-
-def _start(candidates: Candidates) -> Start:
-    prior = candidates.prior.astype(float)
-    size = max(SAMPLED * len(prior), LEAST_SAMPLE)
-    return Start(
-        candidates=candidates,
-        nodes=candidates.nodes.astype(np.intp),
-        everyone=Sample(np.arange(len(prior), dtype=np.int64), np.ones(len(prior))),
-        sample=draw(prior / prior.sum(), grain=1 / size),
     )

@@ -22,6 +22,7 @@ def local_error(
 ) -> np.ndarray:
     """Give H for a slot that has these ``counts`` of the ``chosen`` candidates, and this site."""
     layout = model.dictionary.layout
+    site = site.astype(float)
     likely, stands_for = draw(counts, GRAIN)
     on_cortex = chosen[likely] < len(layout.members)
     if not on_cortex.any():

@@ -9,12 +9,12 @@ from scipy.stats import multivariate_normal
 from mne_hgpss._sparse import Rows
 from mne_hgpss.inference.cavity import Bands, make_cavity
 from mne_hgpss.inference.chain import Evidence, availability, moved_by, send
-from mne_hgpss.inference.evidence import moments, score
+from mne_hgpss.inference.evidence import moments, rescore, score
 from mne_hgpss.inference.records import Candidates, Frame
 from mne_hgpss.inference.sampling import (
     GOLDEN,
-    Odds,
-    Sample,
+    Factors,
+    add_by_node,
     chances_of,
     draw,
     exponentiate,
@@ -51,7 +51,7 @@ def test_bayes_factors_and_moments(n_sensors, n_others):
     candidates, frame = candidates_over(n_sensors, rng), frame_over(n_sensors, rng)
     root = rng.normal(size=(n_sensors, n_others)) / np.sqrt(n_sensors)
     noises = frame.noise + frame.power[:, None, None] * root @ root.T
-    cavity = make_cavity(Bands.of(frame), root @ root.T)
+    cavity = make_cavity(Bands.of(frame), np.float32(root.T[:, :, None] * root.T[:, None]))
     chosen = np.delete(np.arange(len(SIZES)), [3, 40])
     logs, (means, variances) = (
         score(candidates, chosen, cavity),
@@ -76,26 +76,37 @@ def test_bayes_factors_and_moments(n_sensors, n_others):
             np.testing.assert_allclose(variances[s, r, owners == k], given, rtol=1e-3)
         np.testing.assert_allclose(logs[:, k], exact, atol=1e-3)
 
+    among_all = np.zeros((2, len(SIZES)), np.float32)
+    assert rescore(candidates, chosen, cavity, among_all) == abs(logs).max()
+    np.testing.assert_array_equal(among_all[:, chosen], logs[:, : len(chosen)])
+    assert not among_all[:, [3, 40]].any()
+
 
 @pytest.mark.parametrize("power", [1.0, 0.4])
 @pytest.mark.parametrize("top", [-5.0, 3.0, 3000.0])
 def test_the_chances_are_a_softmax_with_room_for_no_source(top, power):
     rng = np.random.default_rng(0)
-    candidates = candidates_over(4, rng)
-    sample = Sample(np.arange(0, len(SIZES), 2), rng.uniform(1, 3, len(SIZES) // 2))
-    odds = Odds(0.4, candidates.prior, candidates.nodes, lift=rng.uniform(0.5, 9, len(SIZES)))
-    logs = np.float32(top - rng.uniform(0, 50, (2, len(sample.chosen))))
-    prior = (0.4 * odds.prior * odds.lift[odds.nodes])[sample.chosen] * sample.stands_for
-    exact = softmax(np.r_[0, (power * logs.astype(float) + np.log(prior)).ravel()])[1:].reshape(
-        2, -1
-    )
+    logs, odds = np.float32(top - rng.uniform(0, 50, (2, 48))), rng.uniform(0, 0.1, 48)
+    exact = softmax(np.r_[0, (power * logs.astype(float) + np.log(0.4 * odds)).ravel()])
     factors = exponentiate(logs, power)
-    np.testing.assert_allclose(chances_of(factors, odds, sample), exact.sum(axis=0), rtol=1e-4)
-    np.testing.assert_allclose(factors.by_scale / factors.total, exact / exact.sum(0), rtol=1e-4)
+    chances, total = chances_of(factors, odds, share=0.4)
+    np.testing.assert_allclose(chances, exact[1:].reshape(2, -1).sum(axis=0), rtol=1e-4)
+    assert total == pytest.approx(exact[1:].sum(), rel=1e-4)
+
+    prior, nodes, by_node = np.float32(odds), rng.integers(5, size=48, dtype="u4"), np.ones(6)
+    masses = factors.by_scale.astype(float).sum(axis=0) * prior
+    assert add_by_node(factors.by_scale, prior, nodes, by_node) == pytest.approx(masses.sum())
+    np.testing.assert_allclose(by_node, np.bincount(nodes, masses, 6))
 
 
 def test_factors_far_below_the_best_keep_their_order():
-    assert (np.diff(exponentiate(np.float32([[1e5, 9e4, 5e4, 0, -1e3]])).total) < 0).all()
+    logs = np.linspace(1e5, -1e3, 16, dtype=np.float32)[None]
+    assert (np.diff(exponentiate(logs).by_scale) < 0).all()
+
+
+def test_the_leaders_stay_in_a_shortlist_however_unlikely():
+    chances = 1e-9 * np.random.default_rng(0).random(500)
+    assert draw(chances, 1 / 300, 7).chosen.tolist() == sorted(np.argsort(chances)[-7:])
 
 
 def test_a_shortlist_keeps_the_likely_and_stands_for_the_rest():
@@ -114,7 +125,9 @@ def test_a_site_is_the_weighted_sum_of_covariances():
     candidates, chosen, variances = candidates_over(9, rng), np.array([2, 40, 52]), [0.5, 0.1, 0.2]
     rows = [rows_of(candidates, j) for j in chosen]
     exact = sum(variance * own.T @ own for variance, own in zip(variances, rows, strict=True))
-    site = weighted_covariance(candidates, chosen, np.array(variances))
+    factors = Factors(np.float32([[1, 1, 3], [1, 0, 1]]), empty=1.0)
+    mean_scales = SCALES @ factors.by_scale / factors.by_scale.sum(axis=0)
+    site = weighted_covariance(candidates, chosen, variances / mean_scales, factors, SCALES)
     np.testing.assert_allclose(site, exact, atol=1e-6)
 
 

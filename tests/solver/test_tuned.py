@@ -9,7 +9,7 @@ from mne_hgpss import Prior, apply_hgpss_inverse, make_hgpss_operator
 from mne_hgpss.ep import likelihood, slab
 from mne_hgpss.ep import loop as offline
 from mne_hgpss.ep.field_scalable import ScalableField
-from mne_hgpss.inference import slots
+from mne_hgpss.inference import slot, slots
 from mne_hgpss.inverse import preparation as setup
 from mne_hgpss.solver.frames import Modes, limit
 from mne_hgpss.sources.space import Sources
@@ -80,9 +80,10 @@ def test_shortlists_change_the_estimate_little(scene, monkeypatch, gain):
     data = (gain * lab.SNR * signal + lab.draw(scene.cov, lab.N_TIMES)) / np.sqrt(lab.NAVE)
     inputs = lab.with_data(scene.evoked, data), scene.forward, scene.cov
     fast = apply_hgpss_inverse(*inputs)
+    monkeypatch.setattr(slot, "GRAIN", 1e-9)
     monkeypatch.setattr(slots, "GRAIN", 1e-9)
     monkeypatch.setattr(slots, "FINAL_GRAIN", 1e-10)
-    monkeypatch.setattr(slots, "NEGLIGIBLE", 1e-30)
+    monkeypatch.setattr(slot, "NEGLIGIBLE", 1e-30)
     lab.assert_same(fast, apply_hgpss_inverse(*inputs), 0.05)
 
 
