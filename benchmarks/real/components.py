@@ -1,21 +1,25 @@
 """Components: planted maps beside ``mne.fit_dipole``, and EEGLAB's real decomposition.
 
 Run as ``python -m benchmarks.real.components``; prints Markdown tables. The planted maps are
-patches on a real person's folds, with 3% of error at each electrode, solved on the template.
+patches on the template or on a real person's folds, with 3% of error at each electrode, solved on the template.
 """
 
 import time
+from collections.abc import Callable
 
 import mne
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from mne_hgpss import localize_components, make_template_forward
 from mne_hgpss.template.head import head_to_mri, read_head
 
-from ..heads import data_path
+from ..heads import data_path, mri_positions
 from ..tables import OURS, print_table
 from . import person
+from .localisers import Head
 
+RADIUS = 0.01  # m
 N_MAPS = 64
 ERROR = 0.03
 
@@ -31,16 +35,30 @@ def fit_dipoles(maps: np.ndarray, forward: mne.Forward) -> tuple[np.ndarray, np.
     return mne.transforms.apply_trans(head_to_mri(), dipole.pos), dipole.gof / 100
 
 
-def planted() -> None:
-    """Compare the distances to the planted patches."""
-    rng = np.random.default_rng(0)
-    head = person.head("template-eeg")
+def on_the_template(head: Head, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Give the maps and the centres of patches on the solver's own cortex."""
+    fixed = mne.convert_forward_solution(head.forward, force_fixed=True)
+    gain = fixed["sol"]["data"][[fixed.ch_names.index(name) for name in head.info.ch_names]]
+    positions = mri_positions(head.forward)
+    centres = positions[rng.choice(len(positions), N_MAPS)]
+    return gain @ (cdist(positions, centres) < RADIUS), centres
+
+
+def on_real_folds(head: Head, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Give those of patches on a real person's, through a head that is a little off."""
     session = person.Session("eeg", np.zeros(1), rng)
     patches = [session.patch() for _ in range(N_MAPS)]
     maps = np.transpose([each.field / session.errors for each in patches])
+    return maps, np.array([each.centre for each in patches])
+
+
+def planted(plant: Callable, title: str) -> None:
+    """Compare the distances to the planted patches."""
+    rng = np.random.default_rng(0)
+    head = person.head("template-eeg")
+    maps, centres = plant(head, rng)
     maps -= maps.mean(axis=0)
     maps += ERROR * maps.std(axis=0) * rng.normal(size=maps.shape)
-    centres = np.array([each.centre for each in patches])
     localize_components(maps[:, :1], head.forward, info=head.info)  # to compile it
 
     start = time.perf_counter()
@@ -61,7 +79,7 @@ def planted() -> None:
         },
         "fit_dipole": {"median, mm": np.median(theirs), "seconds": time.perf_counter() - start},
     }
-    print_table(f"{N_MAPS} planted maps", rows)
+    print_table(f"{N_MAPS} maps, {title}", rows)
 
 
 def real() -> None:
@@ -85,5 +103,6 @@ def real() -> None:
 
 if __name__ == "__main__":
     mne.set_log_level("error")
-    planted()
+    planted(on_the_template, "on the template")
+    planted(on_real_folds, "on real folds")
     real()

@@ -126,11 +126,20 @@ def score(solve: Callable, study: Study, people: int | None) -> tuple[float, flo
     return np.mean(shares), np.mean(np.less(peaks, NEAR)), grand
 
 
+def grand_with_trials(study: Study) -> float:
+    """Give the peak's distance when the grand average's noise is measured on its people."""
+    grand = mne.grand_average(study.evokeds)
+    stc = apply_hgpss_inverse(grand, study.head.forward, trials=study.evokeds)
+    return study.distances[study.energy(stc).argmax()]
+
+
 def draw(study: Study, path: str) -> None:
     """Save the grand average's estimate in the middle of the window."""
     grand = mne.grand_average(study.evokeds)
     forward = study.head.forward
-    stc, posterior = apply_hgpss_inverse(grand, forward, return_posterior=True)
+    stc, posterior = apply_hgpss_inverse(
+        grand, forward, trials=study.evokeds, return_posterior=True
+    )
     time = float(np.mean(study.window))
     viz.plot_estimate(stc, forward, posterior, time=time, show=False).savefig(path, dpi=100)
 
@@ -164,6 +173,10 @@ def main() -> None:
         figures = np.array([score(solve, read_study(c), args.people) for c in args.components])
         for title, row in zip(TITLES, figures.T, strict=True):
             tables[title][name] = dict(zip(args.components, row, strict=True), mean=row.mean())
+    if OURS in solvers:
+        row = np.array([grand_with_trials(read_study(each)) for each in args.components])
+        figures = dict(zip(args.components, row, strict=True), mean=row.mean())
+        tables[TITLES[-1]][f"{OURS}, with `trials=`"] = figures
     for title, rows in tables.items():
         print_table(title, rows)
 
