@@ -85,3 +85,14 @@ figure = viz.plot_estimate(stc.copy().crop(0.05, 0.17), forward, posterior, time
 # may still have activity.
 
 figure = viz.plot_fit(evoked, residual, noise_cov)
+
+# %%
+# .. _turn-the-brain:
+#
+# Turn the brain
+# --------------
+# This is the real result. Drag the brain to turn it, move the slider, or click a row of the table.
+# A notebook shows the same, and ``.save("brain.html")`` writes it as one file.
+
+# sphinx_gallery_capture_repr_block = ("_repr_html_",)
+viz.plot_interactive(stc, forward, posterior, evoked=evoked, title="Visual targets")

@@ -1,7 +1,8 @@
 """Components: planted maps beside ``mne.fit_dipole``, and EEGLAB's real decomposition.
 
 Run as ``python -m benchmarks.real.components``; prints Markdown tables. The planted maps are
-patches on the template or on a real person's folds, with 3% of error at each electrode, solved on the template.
+patches on the template or on a real person's folds, with 3% of error at each electrode. Both are
+solved on the template.
 """
 
 import time

@@ -25,6 +25,7 @@ from .localisers import LOCALISERS, Answer, Head, Problem, hgpss
 
 SURE, SAME_PLACE = 0.9, 0.02  # confidence, and m
 LAGS = 0.016, 0.032  # s; frames are 0.05 s apart
+SPLITS = 5
 Case = tuple[Problem, mne.Epochs | None]  # a response, and its trials if they are at hand
 
 
@@ -114,6 +115,22 @@ def shifted(solve: Callable, problem: Problem) -> float:
     return np.nan_to_num(np.corrcoef(maps)).min()
 
 
+def halves(solve: Callable, case: str) -> list[float]:
+    """Give the correlation of the maps of two halves of the trials, for several random splits."""
+    problem, trials = CASES[case]()
+    if trials is None:
+        return []
+    alike = []
+    for seed in range(SPLITS):
+        order = np.random.default_rng(seed).permutation(len(trials))
+        maps = []
+        for part in (trials[np.sort(order[::2])], trials[np.sort(order[1::2])]):
+            given = {"trials": part} if solve is hgpss else {}
+            maps.append(solve(replace(problem, evoked=part.average()), **given).amplitude)
+        alike.append(np.nan_to_num(np.corrcoef(maps)[0, 1]))
+    return alike
+
+
 def score(solve: Callable, cases: list[str]) -> tuple[dict, dict]:
     """Give the summary, and the least correlation under each change."""
     alike: dict[str, list[float]] = {}
@@ -131,6 +148,9 @@ def score(solve: Callable, cases: list[str]) -> tuple[dict, dict]:
     if rows:
         summary |= {"sure rows": len(rows), "kept": np.mean(rows)}
     summary["frames elsewhere"] = min(shifted(solve, changed(case)[0]) for case in cases)
+    split = [r for case in cases for r in halves(solve, case)]
+    if split:
+        summary["halves"] = np.mean(split)
     return summary, {name: min(values) for name, values in alike.items()}
 
 

@@ -59,7 +59,7 @@ class Components(Stored):
         that was given. Compare places within a sample, and not sizes between samples.
     kinds : list of str
         Each component's: ``"cortex"``, ``"eyes"``, ``"electrode"``, or ``"unexplained"`` if none of
-        those explains 85% of its map.
+        those explains 85% of its map, or what does has no likely place.
     explained : array
         The share of each map's variance that is explained; one less DIPFIT's residual variance.
     maps : array, shape (channels, components)

@@ -67,7 +67,7 @@ class Group(Stored):
     def save(self, fname: str | os.PathLike, *, overwrite: bool = False) -> None:
         """Write an HDF5 file, which :func:`read_group` reads.
 
-        Maps are kept to 0.01% of their peak, which makes the file about a twentieth of a pickle.
+        Maps are kept to 0.01% of their peak, which makes the file far smaller than a pickle.
 
         Parameters
         ----------
@@ -134,7 +134,7 @@ def apply_hgpss_group(
 
     The prior says where and when activity is likely. Each person keeps their own sources,
     polarities and time courses. The estimates are not independent, so a t-test across them against
-    zero is not valid. :doc:`/group` says how to test a contrast between conditions.
+    zero is not valid. :doc:`/effects` says how to test a contrast between conditions.
 
     Parameters
     ----------
