@@ -54,6 +54,8 @@ numpydoc_xref_aliases = {
     name: f"mne.{name}"
     for name in ("Covariance", "Epochs", "Evoked", "Forward", "Info", "Label", "SourceEstimate")
 }
+# numpydoc would link these to glossaries, which fails the build where those cannot be reached.
+numpydoc_xref_aliases |= {word: word for word in ("bool", "generator", "iterable", "sequence")}
 
 html_theme = "pydata_sphinx_theme"
 html_title = project
