@@ -33,7 +33,7 @@ def vectorised(function: F) -> F:
 
 def inner(function: F) -> F:
     """Compile a part of such a loop, which Python never calls."""
-    return njit(fastmath=True, no_cpython_wrapper=True, **PLAIN)(function)
+    return njit(fastmath=True, forceinline=True, no_cpython_wrapper=True, **PLAIN)(function)
 
 
 def _tolerate_a_full_disk(dispatcher: object) -> None:

@@ -5,6 +5,7 @@ candidate scores sixteen. Left to itself, the compiler keeps the running sums in
 three times slower. LLVM splits the vector into whatever registers the processor has.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -14,12 +15,17 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from ._compiled import inner
+
 LANES = 16
 Lanes: TypeAlias = Any  # It exists only in compiled code.
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INDEX = ir.IntType(32)
 _FUSED = ("contract",)  # A product and a sum may be one instruction.
+_FRACTION_BITS = 23  # Of a float32.
+_ROOT_HALF = 0x3F3504F3  # The bits of √½.
+_LOG_2 = math.log(2)
 
 # Numba gives its hooks a context, a builder, a signature and values, none of which it types.
 Hook = tuple[Any, Callable[..., Any]]
@@ -91,18 +97,45 @@ def larger(typing: Any, one: Any, other: Any) -> Hook:
     return _lanes(_lanes, _lanes), write_code
 
 
-def _function_of_llvm(name: str) -> Any:
+@intrinsic
+def sqrt(typing: Any, value: Any) -> Hook:
+    """Give the square root in each lane."""
+
     def write_code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         function_type = ir.FunctionType(_VECTOR, [_VECTOR])
-        full_name = f"llvm.{name}.v{LANES}f32"
-        function = cgutils.get_or_insert_function(builder.module, function_type, full_name)
+        name = f"llvm.sqrt.v{LANES}f32"
+        function = cgutils.get_or_insert_function(builder.module, function_type, name)
         return builder.call(function, arguments)
 
-    return intrinsic(lambda typing, value: (_lanes(_lanes), write_code))
+    return _lanes(_lanes), write_code
 
 
-sqrt = _function_of_llvm("sqrt")
-log = _function_of_llvm("log")
+@intrinsic
+def _split(typing: Any, value: Any) -> Hook:
+    """Give m and e of a positive value m × 2 ** e, with m from √½ to √2, by reading its bits."""
+
+    def write_code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        whole = ir.VectorType(_INDEX, LANES)
+        shift = ir.Constant(whole, [_FRACTION_BITS] * LANES)
+        bits = builder.bitcast(arguments[0], whole)
+        exponent = builder.ashr(builder.sub(bits, ir.Constant(whole, [_ROOT_HALF] * LANES)), shift)
+        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, shift)), _VECTOR)
+        parts = [mantissa, builder.sitofp(exponent, _VECTOR)]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(_lanes, 2)(_lanes), write_code
+
+
+@inner
+def log(value: Lanes) -> Lanes:
+    """Give the logarithm of positive values. LLVM's own would take one lane at a time."""
+    mantissa, exponent = _split(value)
+    # log m = 2 atanh(x), by the first terms of its series.
+    x = (mantissa - every(1.0)) / (mantissa + every(1.0))
+    series = every(0.0)
+    for order in range(9, 0, -2):
+        series = every(2 / order) + x * x * series
+    return x * series + every(_LOG_2) * exponent
 
 
 def _define_operator(operation: Callable, instruction: str) -> None:

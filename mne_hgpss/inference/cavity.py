@@ -7,9 +7,8 @@ import numpy as np
 from scipy.linalg.blas import strsm
 
 from .._compiled import inner, vectorised
-from .records import Frame
+from .records import Frame, padded_count
 
-BLOCK = 4  # Sensors that are whitened at once. Zeros pad their number to a multiple of it.
 LEAST_PIVOT = 1e-12  # Of a sensor's variance. Only rounding can leave less of it.
 
 
@@ -62,7 +61,7 @@ class Cavity(NamedTuple):
 def make_cavity(bands: Bands, others: np.ndarray) -> Cavity:
     """Take the other sources' sites, ``others`` (sources, sensors, sensors), as noise."""
     n_modes, n_sensors = bands.values.shape
-    padded = -(-n_sensors // BLOCK) * BLOCK
+    padded = padded_count(n_sensors)
     cavity = Cavity(
         first=bands.first,
         lower=np.zeros((len(bands.power), padded, padded), np.float32),

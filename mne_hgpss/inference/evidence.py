@@ -12,8 +12,8 @@ import numpy as np
 
 from .._compiled import inner, vectorised
 from .._lanes import LANES, Lanes, every, larger, load, log, sqrt, store
-from .cavity import BLOCK, Cavity
-from .records import Candidates
+from .cavity import Cavity
+from .records import BLOCK, Candidates
 
 LEAST_VOLUME = 1e-37  # Single precision holds no smaller determinant.
 
@@ -73,9 +73,7 @@ def moments(candidates: Candidates, chosen: np.ndarray, cavity: Cavity) -> Momen
 def _scored(candidates: Candidates, chosen: np.ndarray, cavity: Cavity, results: _Results) -> float:
     n_modes, n_sensors = cavity.values.shape
     work = _room(threading.get_ident(), candidates.most_rows, n_sensors, n_modes, len(results.logs))
-    return _score_batches(
-        (candidates.topographies, candidates.first), chosen, cavity, work, results
-    )
+    return _score_batches(candidates, chosen, cavity, work, results)
 
 
 @lru_cache(maxsize=32)
@@ -91,24 +89,31 @@ def _room(thread: int, n_rows: int, n_sensors: int, n_modes: int, n_scales: int)
 
 @vectorised
 def _score_batches(
-    forms: tuple[np.ndarray, np.ndarray],
-    chosen: np.ndarray,
-    cavity: Cavity,
-    work: _Work,
-    results: _Results,
+    candidates: Candidates, chosen: np.ndarray, cavity: Cavity, work: _Work, results: _Results
 ) -> float:
-    first = forms[1]
+    first = candidates.first
+    n = cavity.values.shape[1]
+    batches = candidates.batches
+    is_everyone = len(chosen) == len(candidates.prior)
+    for j in range(len(chosen)):
+        is_everyone &= chosen[j] == j
     log_factors, in_place, both = results
     drift = 0.0
     start = 0
     row = 0
     while start < len(chosen):
         size = first[chosen[start] + 1] - first[chosen[start]]
-        count = _gather(forms, chosen[start:], size, cavity.values.shape[1], work)
+        count = _count_alike(first, chosen[start:], size)
+        if is_everyone:
+            fields = batches
+            batches = batches[size * n :]
+        else:
+            fields = work.fields
+            _gather(candidates, chosen[start : start + count], n, fields)
         for scale in range(len(log_factors)):
             store(work.log_factors, scale, every(0.0))
         for band in range(len(cavity.lower)):
-            _whiten(cavity, band, size, work)
+            _whiten(fields, cavity, band, size, work.white)
             _products(cavity, band, size, work)
             for scale in range(len(log_factors)):
                 volume = _factor_gram(cavity.slabs[band, scale], size, work)
@@ -131,43 +136,49 @@ def _score_batches(
 
 
 @inner
-def _gather(
-    forms: tuple[np.ndarray, np.ndarray], chosen: np.ndarray, size: int, n: int, work: _Work
-) -> int:
-    """Put the next candidates of this size into the lanes, and count them."""
-    topographies, first = forms
-    for entry in range(size * n):
-        store(work.fields, entry, every(0.0))
+def _count_alike(first: np.ndarray, chosen: np.ndarray, size: int) -> int:
+    """Count the next candidates of this size, as far as a batch holds them."""
     count = 0
     while count < LANES and count < len(chosen):
-        own = first[chosen[count]]
-        if first[chosen[count] + 1] - own != size:
+        if first[chosen[count] + 1] - first[chosen[count]] != size:
             break
-        for a in range(size):
-            for i in range(topographies.shape[1]):
-                work.fields[np.uintp(a * n + i), count] = topographies[own + a, i]
         count += 1
     return count
 
 
 @inner
-def _whiten(cavity: Cavity, band: int, size: int, work: _Work) -> None:
+def _gather(candidates: Candidates, batch: np.ndarray, n: int, fields: np.ndarray) -> None:
+    """Put these candidates into the lanes, with ``n`` entries for each of their rows."""
+    topographies = candidates.topographies
+    first = candidates.first
+    size = first[batch[0] + 1] - first[batch[0]]
+    for entry in range(size * n):
+        store(fields, entry, every(0.0))
+    for lane in range(len(batch)):
+        for a in range(size):
+            row = topographies[first[batch[lane]] + a]
+            for i in range(len(row)):
+                fields[np.uintp(a * n + i), lane] = row[i]
+
+
+@inner
+def _whiten(fields: np.ndarray, cavity: Cavity, band: int, size: int, white: np.ndarray) -> None:
     """Solve L W = U, for four sensors at a time. Nearly all of the scoring's time goes here."""
     lower = cavity.lower[band]
     n = len(lower)
     for a in range(size):
         at = a * n
         for i in range(0, n, BLOCK):
-            w0 = load(work.fields, at + i)
-            w1 = load(work.fields, at + i + 1)
-            w2 = load(work.fields, at + i + 2)
-            w3 = load(work.fields, at + i + 3)
+            w0 = load(fields, at + i)
+            w1 = load(fields, at + i + 1)
+            w2 = load(fields, at + i + 2)
+            w3 = load(fields, at + i + 3)
             l0 = lower[i]
             l1 = lower[i + 1]
             l2 = lower[i + 2]
             l3 = lower[i + 3]
             for j in range(i * cavity.is_dense[band]):
-                earlier = load(work.white, at + j)
+                earlier = load(white, at + j)
                 w0 -= every(l0[j]) * earlier
                 w1 -= every(l1[j]) * earlier
                 w2 -= every(l2[j]) * earlier
@@ -179,10 +190,10 @@ def _whiten(cavity: Cavity, band: int, size: int, work: _Work) -> None:
             w2 *= every(l2[i + 2])
             w3 -= every(l3[i]) * w0 + every(l3[i + 1]) * w1 + every(l3[i + 2]) * w2
             w3 *= every(l3[i + 3])
-            store(work.white, at + i, w0)
-            store(work.white, at + i + 1, w1)
-            store(work.white, at + i + 2, w2)
-            store(work.white, at + i + 3, w3)
+            store(white, at + i, w0)
+            store(white, at + i + 1, w1)
+            store(white, at + i + 2, w2)
+            store(white, at + i + 3, w3)
 
 
 @inner

@@ -1,10 +1,37 @@
 """What goes into inference, and what comes out."""
 
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 
+from .._lanes import LANES
+
 MAX_SOURCES = 6  # in a frame
+BLOCK = 4  # sensors that are whitened at once
+
+
+def padded_count(n_sensors: int) -> int:
+    """Give the number of sensors, with the zeros that fill their last block."""
+    return ceil(n_sensors / BLOCK) * BLOCK
+
+
+def _in_batches(topographies: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Put each run of candidates with equally many rows into batches, one in each lane."""
+    n_sensors = topographies.shape[1]
+    starts = np.flatnonzero(np.diff(sizes, prepend=0))
+    counts = np.diff(starts, append=len(sizes))
+    heights = -(-counts // LANES) * sizes[starts]
+    batches = np.zeros((heights.sum(), padded_count(n_sensors), LANES), np.float32)
+    runs = np.split(topographies, np.cumsum(counts * sizes[starts])[:-1])
+    rooms = np.split(batches, np.cumsum(heights)[:-1])
+    for run, room, size in zip(runs, rooms, sizes[starts], strict=True):
+        by_candidate = run.reshape(-1, size, n_sensors)
+        by_lane = room.reshape(-1, size, *room.shape[1:])[:, :, :n_sensors].transpose(0, 3, 1, 2)
+        n_full, n_left = divmod(len(by_candidate), LANES)
+        by_lane[:n_full] = by_candidate[: n_full * LANES].reshape(-1, LANES, size, n_sensors)
+        by_lane[n_full:, :n_left] = by_candidate[n_full * LANES :]
+    return batches.reshape(-1, LANES)
 
 
 class Candidates(NamedTuple):
@@ -15,18 +42,21 @@ class Candidates(NamedTuple):
     prior: np.ndarray  # (candidates,): expected sources of this form in a frame, equation (3)
     nodes: np.ndarray  # (candidates,): each one's node of the GP
     most_rows: int  # that any one has
+    batches: np.ndarray  # (entries, LANES): all topographies again, as the scoring reads them
 
     @classmethod
     def of(
         cls, topographies: np.ndarray, *, sizes: np.ndarray, prior: np.ndarray, nodes: np.ndarray
     ) -> "Candidates":
         """Give them the types that the compiled loops take. ``sizes`` counts each one's rows."""
+        topographies = np.ascontiguousarray(topographies, np.float32)
         return cls(
-            topographies=np.ascontiguousarray(topographies, np.float32),
+            topographies=topographies,
             first=np.concatenate([[0], np.cumsum(sizes)], dtype=np.int64),
             prior=np.ascontiguousarray(prior, np.float32),
             nodes=np.ascontiguousarray(nodes, np.uint32),
             most_rows=int(sizes.max()),
+            batches=_in_batches(topographies, sizes),
         )
 
     def rows(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

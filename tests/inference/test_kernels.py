@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from numba import njit
 from scipy import sparse
 from scipy.special import softmax
 from scipy.stats import multivariate_normal
 
+from mne_hgpss._lanes import LANES, load, log, store
 from mne_hgpss._sparse import Rows
 from mne_hgpss.inference.cavity import Bands, make_cavity
 from mne_hgpss.inference.chain import Evidence, availability, moved_by, send
@@ -164,3 +166,27 @@ def test_a_sparse_product(width):
     dense = rng.normal(size=(30, width))
     product = Rows.of(sparse.csr_array(matrix)).times(dense)
     np.testing.assert_allclose(product, matrix @ dense, atol=1e-5)
+
+
+@pytest.mark.parametrize("n_sensors", [2, 32, 61])
+def test_all_candidates_at_once_score_as_they_do_in_any_order(n_sensors):
+    rng = np.random.default_rng(n_sensors)
+    candidates = candidates_over(n_sensors, rng)
+    root = rng.normal(size=(n_sensors, 2)) / np.sqrt(n_sensors)
+    cavity = make_cavity(Bands.of(frame_over(n_sensors, rng)), np.float32([root @ root.T]))
+    order = rng.permutation(len(SIZES))
+    together = score(candidates, np.arange(len(SIZES)), cavity)
+    shuffled = score(candidates, order, cavity)
+    np.testing.assert_array_equal(together[:, order], shuffled[:, : len(SIZES)])
+
+
+def test_the_logarithm_of_lanes():
+    @njit
+    def logarithms(rows):
+        for row in range(len(rows)):
+            store(rows, row, log(load(rows, row)))
+
+    values = np.geomspace(1e-37, 1e37, 999 * LANES, dtype=np.float32).reshape(-1, LANES)
+    exact = np.log(values.astype(float))
+    logarithms(values)
+    np.testing.assert_allclose(values, exact, rtol=3e-7, atol=1e-7)
