@@ -72,11 +72,12 @@ class Transitions(NamedTuple):
 
         ``mass`` is each node's expected count in a frame.
         """
-        links = affinity.astype(float)
+        links = affinity.copy()
+        links.data = links.data.astype(float)  # The array's own astype would sort its indices.
         if stay:
             scales = 1 / np.sqrt(links @ mass)
             for _ in range(BALANCING_ROUNDS):
                 scales = np.sqrt(scales / (links @ (scales * mass)))
             links.data *= np.repeat(scales, np.diff(links.indptr)) * scales[links.indices]
-        links = links.astype(np.float32)
+        links.data = links.data.astype(np.float32)
         return cls(stay=stay, links=links, rows=Rows.of(links))

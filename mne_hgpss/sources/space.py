@@ -40,7 +40,8 @@ def forward_normals(forward: mne.Forward) -> np.ndarray:
         if space.get("patch_inds") is not None and len(normals):
             patches = [space["pinfo"][k] for k in space["patch_inds"]]
             starts = np.cumsum([0, *map(len, patches[:-1])])
-            normals = np.add.reduceat(space["nn"][np.concatenate(patches)], starts)
+            members = space["nn"].take(np.concatenate(patches), axis=0)
+            normals = np.add.reduceat(members, starts)
         parts.append(normals)
     normals = np.concatenate(parts).astype(float)
     return normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-12)

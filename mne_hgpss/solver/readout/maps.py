@@ -177,6 +177,5 @@ def _add_to_sources(
             height = shapes.entries[entry]
             for column in range(last):
                 total[column] += (height if column < n_linear else height * height) * own[column]
-            total[last] += (2 * height if height < 0.5 else 1.0) * own[
-                last
-            ]  # all within its radius
+            covered = min(2 * height, 1.0)  # in full within its radius
+            total[last] += covered * own[last]
