@@ -69,19 +69,24 @@ def measure(setup: str, seeds: list[int]) -> dict[str, dict]:
     triples = zip(clear, before, after, strict=True)
     moved = np.concatenate([moves(each.centres, *pair) for each, *pair in triples])
     rng = np.random.default_rng(0)
-    alarms = 0
+    alarms = {"no map": 0, "with a map": 0}
+    surest = dict.fromkeys(alarms, 0.0)
     for each in weak:
         evoked = _noise(each.head, setup.split("-")[1], rng)
         silence = replace(each, evoked=evoked, window=(TIMES[0], TIMES[-1]))
-        answer = hgpss(silence, prior_map=make_map(each, NEARLY, rng))
-        alarms += bool(len(answer.table) or answer.probability.max() > 0.5)
+        for name, prior_map in zip(alarms, (None, make_map(each, NEARLY, rng)), strict=True):
+            answer = hgpss(silence, prior_map=prior_map)
+            alarms[name] += bool(len(answer.table) or answer.probability.max() > 0.5)
+            surest[name] = max([surest[name], *(row.confidence for row in answer.table)])
     return {
         f"{WEAK_DB} dB, no map": score_places(weak, unaided),
         f"{WEAK_DB} dB, a map {1e3 * NEARLY:.0f} mm off": score_places(weak, aided),
         f"{CLEAR_DB} dB, no map": score_places(clear, before),
         f"{CLEAR_DB} dB, a map {1e3 * WRONG:.0f} mm off": score_places(clear, after)
         | {"largest move, mm": 1e3 * moved.max(initial=0)},
-        "Pure noise, with a map": {f"alarms in {len(seeds)}": alarms},
+    } | {
+        f"Drifting noise, {name}": {f"alarms in {len(seeds)}": count, "surest row": surest[name]}
+        for name, count in alarms.items()
     }
 
 
