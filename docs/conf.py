@@ -60,7 +60,7 @@ numpydoc_xref_aliases |= {word: word for word in ("bool", "generator", "iterable
 html_theme = "pydata_sphinx_theme"
 html_title = project
 html_show_sourcelink = False
-html_theme_options = {"header_links_before_dropdown": 6}
+html_theme_options = {"header_links_before_dropdown": 3}
 html_sidebars = {"[!ag]*": [], "a[!up]*": []}  # Only the tutorials and the API have subpages.
 
 

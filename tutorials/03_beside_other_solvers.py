@@ -42,7 +42,8 @@ figure = viz.plot_snapshots(estimates, forward, times, units={"dSPM": "Noise SDs
 # %%
 # How many sources are active?
 # ----------------------------
-# Count those above half of the peak, at each of the two times.
+# Count those above half of the peak, at each of the two times. Extent is our least certain
+# output: a wide weak patch and a small strong one look alike, so the large one comes out too small.
 
 for name, stc in estimates.items():
     size = abs(stc.data[:, stc.time_as_index(times)])

@@ -38,9 +38,8 @@ maps = {name: posterior.probability for name, (_, posterior) in results.items()}
 figure = viz.plot_snapshots(maps, forward, [0.1, 0.2], units=dict.fromkeys(maps, "Probability"))
 
 # %%
-# Above, each row has its own scale; here they share one. Frames span 100 ms and inform their
-# neighbours, so the probability can rise before the source does. Noise alone can raise it for a
-# frame.
+# Frames span 100 ms and inform their neighbours, so the probability can rise before the source
+# does. Noise alone can raise it for a frame.
 
 figure, ax = plt.subplots(figsize=(7, 3), layout="constrained")
 ax.axvspan(50, 250, color="0.92", label="Truly active")
