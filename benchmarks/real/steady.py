@@ -61,9 +61,15 @@ CASES: dict[str, Callable[[], Case]] = {
 
 
 @cache
+def read_case(case: str) -> Case:
+    """Load one of ``CASES``."""
+    return CASES[case]()
+
+
+@cache
 def changed(case: str) -> tuple[Problem, dict[str, Problem]]:
     """Give a response, and its changed forms by name."""
-    (problem, trials) = CASES[case]()
+    problem, trials = read_case(case)
     rng = np.random.default_rng(0)
     evoked = problem.evoked
     times = problem.evoked.times
@@ -117,7 +123,7 @@ def shifted(solve: Callable, problem: Problem) -> float:
 
 def halves(solve: Callable, case: str) -> list[float]:
     """Give the correlation of the maps of two halves of the trials, for several random splits."""
-    problem, trials = CASES[case]()
+    problem, trials = read_case(case)
     if trials is None:
         return []
     alike = []
@@ -147,7 +153,7 @@ def score(solve: Callable, cases: list[str]) -> tuple[dict, dict]:
     summary = {"mean r": every.mean(), "least r": every.min()}
     if rows:
         summary |= {"sure rows": len(rows), "kept": np.mean(rows)}
-    summary["frames elsewhere"] = min(shifted(solve, changed(case)[0]) for case in cases)
+    summary["frames elsewhere"] = min(shifted(solve, read_case(case)[0]) for case in cases)
     split = [r for case in cases for r in halves(solve, case)]
     if split:
         summary["halves"] = np.mean(split)
